@@ -1,0 +1,114 @@
+#include "commands.h"
+
+#include <unistd.h>
+
+#include <atomic>
+#include <csignal>
+
+#include "io/output_file.h"
+#include "robust/kernel_spec.h"
+
+namespace ba_gpu::cli {
+namespace {
+
+std::atomic<bool> interrupt_seen{false};
+
+}  // namespace
+
+void add_kernel_flag(CLI::App& command, std::string& kernel) {
+  command.add_option("--kernel", kernel, "The robust kernel; see the list below")
+      ->type_name("SPEC")
+      ->capture_default_str();
+  command.footer("Kernels, with their defaults. A scale is a length in the residual's unit:\n" + describe_kernels());
+}
+
+void add_solver_flags(CLI::App& command, Options& options) {
+  add_choice(command, "--backend", options.backend,
+             {{"auto", Device::automatic}, {"cpu", Device::cpu}, {"cuda", Device::cuda}},
+             "Where to solve; auto takes a usable GPU for large problems");
+  add_choice(command, "--precision", options.precision, {{"mixed", Precision::mixed}, {"double", Precision::float64}},
+             "mixed (the default) iterates in float32 on a float64 state");
+  add_choice(command, "--linear-solver", options.linear_solver,
+             {{"auto", LinearSolver::automatic}, {"pcg", LinearSolver::pcg}, {"direct", LinearSolver::direct}},
+             "auto starts with PCG and turns to Cholesky when that is cheaper");
+  command.add_option("--threads", options.threads, "Default: every core. The result does not depend on it");
+  command.add_option("--max-iterations", options.max_iterations, "The most steps to try")->capture_default_str();
+  command.add_option("--tolerance", options.tolerance, "Stop when a step gains less than this share of the cost")
+      ->capture_default_str();
+}
+
+void add_format_flag(CLI::App& command, const std::string& flag, std::optional<Format>& format,
+                     const std::string& help) {
+  add_choice(command, flag, format,
+             {{"bal", Format::bal},
+              {"colmap", Format::colmap_binary},
+              {"colmap-text", Format::colmap_text},
+              {"bundler", Format::bundler},
+              {"nvm", Format::nvm},
+              {"ply", Format::ply}},
+             help);
+}
+
+void add_scene_flags(CLI::App& command, SceneOptions& options) {
+  command.add_option("--images", options.frames, "Positions along the path")
+      ->check(CLI::Range(2, 10'000'000))
+      ->capture_default_str();
+  command.add_option("--points", options.points, "Points in the scene")
+      ->check(CLI::Range(1, 1'000'000'000))
+      ->capture_default_str();
+  command.add_option("--track-length", options.track_length, "Mean views of a point to aim at")->capture_default_str();
+  command.add_option("--noise", options.noise_px, "Sigma in pixels")->capture_default_str();
+  command.add_option("--outliers", options.outlier_share, "Share of outliers to aim at")->capture_default_str();
+  command.add_option("--start-error", options.start_error, "Of the starting poses, in metres")->capture_default_str();
+}
+
+Format format_from_name(const std::filesystem::path& path) {
+  const auto extension = (compression_of_name(path) == Compression::none ? path : path.stem()).extension();
+  if (extension == ".out") return Format::bundler;
+  if (extension == ".nvm") return Format::nvm;
+  if (extension == ".ply") return Format::ply;
+  return extension == ".txt" || extension == ".bal" ? Format::bal : Format::colmap_binary;
+}
+
+void check_writable(const std::vector<std::string>& paths) {
+  for (const std::string& path : paths) {
+    std::error_code ignored;
+    // Opening a pipe just to try it would end its reader.
+    if (!path.empty() && !std::filesystem::is_other(path, ignored)) const OutputFile probe(path);
+  }
+}
+
+void save_model(const Model& model, const std::string& path, std::optional<Format> format, int threads) {
+  for (const std::string& note : write_model(model, path, format, threads))
+    fmt::print(stderr, "note: {}: {}\n", path, note);
+}
+
+void save_json(const std::string& path, const Json& json) {
+  if (!path.empty()) write_file(path, json.dump(2, ' ', false, Json::error_handler_t::replace) + "\n");
+}
+
+Json to_json(const RobustKernel& kernel) {
+  Json json{{"name", kernel.name()}, {"family", kernel.family()}};
+  for (const auto& [name, value] : kernel.parameters()) json[name] = value;
+  if (!kernel.evidence().empty()) json["log_evidence"] = kernel.evidence();
+  return json;
+}
+
+void catch_interrupts() {
+  struct sigaction action {};
+  action.sa_handler = [](int) { interrupt_seen = true; };
+  action.sa_flags = static_cast<int>(SA_RESETHAND | SA_RESTART);
+  sigaction(SIGINT, &action, nullptr);
+  sigaction(SIGTERM, &action, nullptr);
+}
+
+bool interrupted() { return interrupt_seen; }
+
+void show_progress(std::size_t done, std::size_t total) {
+  const bool live = isatty(STDERR_FILENO) != 0;
+  if (!live && done * 10 / total == (done - 1) * 10 / total) return;
+  fmt::print(stderr, "[{:<30}] {}/{}{}", std::string(30 * done / total, '#'), done, total,
+             live && done < total ? '\r' : '\n');
+}
+
+}  // namespace ba_gpu::cli

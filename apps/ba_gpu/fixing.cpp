@@ -1,0 +1,89 @@
+#include "fixing.h"
+
+#include <fmt/format.h>
+
+#include <charconv>
+#include <map>
+
+#include "io/metadata.h"
+
+namespace ba_gpu::cli {
+namespace {
+
+void set_fixed(Problem& problem, const std::string& part, bool fixed) {
+  for (Lens& lens : problem.lenses) {
+    if (part == "focal" || part == "intrinsics") lens.fix_focal = fixed;
+    if (part == "principal-point" || part == "intrinsics") lens.fix_principal_point = fixed;
+    if (part == "distortion" || part == "intrinsics") lens.fix_distortion = fixed;
+  }
+  for (Pose& pose : problem.poses) pose.fixed = part == "poses" || part == "frames" ? fixed : pose.fixed;
+  for (Pose& mount : problem.mounts) mount.fixed = part == "poses" || part == "mounts" ? fixed : mount.fixed;
+  if (part == "points") problem.fixed_points.assign(problem.points.size(), fixed);
+}
+
+/// The indices of the items that `words` name by id, by a range such as 3-7, or by one of `names`.
+std::vector<std::size_t> select_items(const std::vector<std::string>& words, const char* kind, std::size_t count,
+                                      const std::function<std::uint64_t(std::size_t)>& id_of,
+                                      const std::vector<ImageRecord>& names = {}) {
+  std::vector<std::size_t> chosen;
+  std::multimap<std::uint64_t, std::size_t> by_id;
+  for (std::size_t k = 0; k < count && !words.empty(); ++k) by_id.emplace(id_of(k), k);
+  for (const std::string& word : words) {
+    const std::size_t before = chosen.size();
+    const char* end = word.data() + word.size();
+    std::uint64_t low = 0;
+    auto parsed = std::from_chars(word.data(), end, low);
+    std::uint64_t high = low;
+    if (parsed.ec == std::errc() && parsed.ptr != end && *parsed.ptr == '-')
+      parsed = std::from_chars(parsed.ptr + 1, end, high);
+    if (parsed.ec == std::errc() && parsed.ptr == end) {
+      for (auto at = by_id.lower_bound(low); at != by_id.end() && at->first <= high; ++at) chosen.push_back(at->second);
+    }
+    for (std::size_t k = 0; k < names.size() && chosen.size() == before; ++k) {
+      if (names[k].name == word) chosen.push_back(k);
+    }
+    if (chosen.size() == before) throw InputError(fmt::format("there is no {} '{}' to fix", kind, word));
+  }
+  return chosen;
+}
+
+}  // namespace
+
+void Fixing::add_flags(CLI::App& command) {
+  const auto list = [&](const char* flag, std::vector<std::string>& words, const char* help) {
+    return command.add_option(flag, words, help)->delimiter(',')->allow_extra_args(false)->type_name("LIST");
+  };
+  list("--fix", fix, "Hold these; poses means frames and the mounts of rigs")
+      ->check(CLI::IsMember(
+          {"intrinsics", "focal", "principal-point", "distortion", "poses", "frames", "mounts", "points"}));
+  list("--free", free, "Refine these, overriding --fix; only the principal point is fixed by default")
+      ->check(CLI::IsMember({"intrinsics", "focal", "principal-point", "distortion", "mounts"}));
+  list("--fix-images", images, "Hold these poses: names, ids or ranges, as in 0,4-7. Without ids, count from 0");
+  list("--fix-lenses", lenses, "Hold these lenses (COLMAP's cameras)");
+  list("--fix-points", points, "Hold these points");
+}
+
+void Fixing::apply(Model& model) const {
+  Problem& problem = model.problem;
+  const Metadata& metadata = metadata_of(model);
+  for (const std::string& part : fix) set_fixed(problem, part, true);
+  for (const std::string& part : free) set_fixed(problem, part, false);
+
+  const bool has_ids = !metadata.lenses.empty();
+  const auto image_id = [&](std::size_t k) { return has_ids ? metadata.images[k].id : k; };
+  for (const std::size_t k : select_items(images, "image", problem.images.size(), image_id, metadata.images)) {
+    problem.poses[problem.images[k].pose].fixed = true;
+    if (problem.images[k].mount != kNoMount) problem.mounts[problem.images[k].mount].fixed = true;
+  }
+  for (const std::size_t k : select_items(lenses, "lens", problem.lenses.size(),
+                                          [&](std::size_t at) { return has_ids ? metadata.lenses[at].id : at; })) {
+    problem.lenses[k].fix_focal = problem.lenses[k].fix_principal_point = problem.lenses[k].fix_distortion = true;
+  }
+  for (const std::size_t k : select_items(points, "point", problem.points.size(),
+                                          [&](std::size_t at) { return has_ids ? metadata.point_ids[at] : at; })) {
+    problem.fixed_points.resize(problem.points.size());
+    problem.fixed_points[k] = true;
+  }
+}
+
+}  // namespace ba_gpu::cli

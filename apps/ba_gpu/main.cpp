@@ -1,0 +1,58 @@
+#include <fmt/format.h>
+
+#include <csignal>
+
+#include "ba_gpu/solve.h"
+#include "commands.h"
+
+namespace {
+
+int run(int argc, char** argv) {
+  using namespace ba_gpu::cli;
+  CLI::App app(
+      "Bundle adjustment that tunes its own robust kernel.\n'ba_gpu INPUT ...' is short for 'ba_gpu solve INPUT ...'.",
+      "ba_gpu");
+  app.set_version_flag("--version", ba_gpu::version());
+  app.require_subcommand(1);
+  int status = kSolved;
+  for (const auto add : {add_solve, add_convert, add_generate, add_compare, add_bench, add_bundle_adjuster}) {
+    add(app, status);
+  }
+
+  std::vector<std::string> words(argv + 1, argv + argc);
+  if (words.empty()) {
+    fmt::print(stderr, "{}", app.help());
+    return kBadInput;
+  }
+  const bool names_command =
+      !app.get_subcommands([&](const CLI::App* command) { return command->get_name() == words[0]; }).empty();
+  if (!names_command && words[0] != "-h" && words[0] != "--help" && words[0] != "--version")
+    words.insert(words.begin(), "solve");
+  std::reverse(words.begin(), words.end());
+  try {
+    app.parse(words);
+  } catch (const CLI::ParseError& error) {
+    return app.exit(error) == 0 ? kSolved : kBadInput;
+  }
+  return status;
+}
+
+int fail(const char* cause, int status) {
+  std::fprintf(stderr, "ba_gpu: error: %s\n", cause);
+  return status;
+}
+
+}  // namespace
+
+int main(int argc, char** argv) {
+  std::signal(SIGXFSZ, SIG_IGN);  // A file size limit then fails the write, which is reported and cleaned up.
+  try {
+    return run(argc, argv);
+  } catch (const ba_gpu::InputError& error) {
+    return fail(error.what(), ba_gpu::cli::kBadInput);
+  } catch (const std::bad_alloc&) {
+    return fail("out of memory", ba_gpu::cli::kFailed);
+  } catch (const std::exception& error) {
+    return fail(error.what(), ba_gpu::cli::kFailed);
+  }
+}

@@ -1,0 +1,19 @@
+#pragma once
+
+#include "fixing.h"
+
+namespace ba_gpu::cli {
+
+struct SolveArguments {
+  std::string input, output, json, residuals, report;
+  std::optional<Format> format;
+  Options options;
+  Fixing fixing;
+  bool drop_outliers = false, quiet = false;
+};
+
+/// Every flag of `solve` but its input and output.
+void add_solve_flags(CLI::App& command, SolveArguments& arguments);
+int run_solve(SolveArguments& arguments);
+
+}  // namespace ba_gpu::cli

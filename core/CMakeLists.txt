@@ -1,0 +1,45 @@
+file(GLOB sources CONFIGURE_DEPENDS *.cpp support/*.cpp geometry/*.cpp robust/*.cpp adjust/*.cpp cpu/*.cpp
+     scenes/*.cpp registration/*.cpp smoothing/*.cpp)
+add_library(ba_gpu_core STATIC ${sources})
+target_include_directories(ba_gpu_core PUBLIC
+  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
+  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>
+  $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_compile_features(ba_gpu_core PUBLIC cxx_std_20)
+target_link_libraries(ba_gpu_core PUBLIC $<BUILD_INTERFACE:ba_gpu_headers> Threads::Threads ${CMAKE_DL_LIBS})
+
+file(RELATIVE_PATH modules_from_bin ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR}/ba_gpu)
+set_source_files_properties(backends.cpp PROPERTIES COMPILE_DEFINITIONS
+  "BA_GPU_MODULES_FROM_BIN=\"${modules_from_bin}\";BA_GPU_INSTALLED_MODULES=\"${CMAKE_INSTALL_FULL_LIBDIR}/ba_gpu\"")
+set_source_files_properties(solve.cpp PROPERTIES COMPILE_DEFINITIONS BA_GPU_VERSION="${PROJECT_VERSION}")
+
+set(BA_GPU_INSTRUCTION_SETS "portable;avx2;avx512" CACHE STRING "The SIMD paths to build; one is chosen at run time")
+
+# One build of the passes for each instruction set, with every symbol but its entry point made local.
+function(add_passes name)
+  if(NOT name IN_LIST BA_GPU_INSTRUCTION_SETS)
+    return()
+  endif()
+  add_library(passes_${name} OBJECT cpu/simd/pass_table.cpp)
+  target_include_directories(passes_${name} PRIVATE . include)
+  target_link_libraries(passes_${name} PRIVATE ba_gpu_headers)
+  target_compile_definitions(passes_${name} PRIVATE BA_GPU_PASSES=ba_gpu_passes_${name})
+  target_compile_options(passes_${name} PRIVATE ${ARGN} -ffp-contract=fast $<$<CONFIG:Release>:-O2 -ftree-vectorize>)
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    # g++ mistakes the deliberately undefined operands in its own intrinsics for uninitialised values.
+    target_compile_options(passes_${name} PRIVATE -fno-gnu-unique -Wno-maybe-uninitialized -Wno-uninitialized)
+  endif()
+  set(sealed ${CMAKE_CURRENT_BINARY_DIR}/passes_${name}.o)
+  add_custom_command(OUTPUT ${sealed}
+    COMMAND ${CMAKE_LINKER} -r --force-group-allocation $<TARGET_OBJECTS:passes_${name}> -o ${sealed}
+    COMMAND ${CMAKE_OBJCOPY} --keep-global-symbol=ba_gpu_passes_${name} ${sealed}
+    DEPENDS passes_${name} $<TARGET_OBJECTS:passes_${name}>)
+  target_sources(ba_gpu_core PRIVATE ${sealed})
+  set_property(SOURCE cpu/instruction_sets.cpp APPEND PROPERTY COMPILE_DEFINITIONS BA_GPU_HAS_${name})
+endfunction()
+
+add_passes(portable)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  add_passes(avx2 -mavx2 -mfma)
+  add_passes(avx512 -mavx512f -mavx512dq -mavx512bw -mavx512vl -mavx512cd -mfma -mprefer-vector-width=512)
+endif()

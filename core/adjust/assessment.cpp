@@ -1,0 +1,103 @@
+#include "adjust/assessment.h"
+
+#include <algorithm>
+
+#include "adjust/reseat.h"
+#include "geometry/camera_models.h"
+#include "robust/tuner.h"
+
+namespace ba_gpu {
+namespace {
+
+/// A multiple of the word that std::vector<bool> packs, so that threads never share one.
+constexpr std::size_t kGrain = 4096;
+
+struct Totals {
+  double cost = 0, squares = 0;
+  std::size_t behind = 0;
+};
+
+/// Calls visit(observation, t, weight) for every observation, with t its whitened squared error.
+template <class Visit>
+Totals sweep(const Setup& setup, const NoiseField& noise, const Kernel& kernel, ThreadPool& pool, const Visit& visit) {
+  const Problem& problem = setup.problem;
+  std::vector<Camera<double>> cameras = to_cameras(problem);
+  for (Camera<double>& camera : cameras) camera.centre = setup.conditioning.point(camera.centre);
+  std::vector<Totals> parts(ceil_div(problem.observations.size(), kGrain));
+  with_family(setup.family, [&](auto family) {
+    pool.run_ranges(problem.observations.size(), kGrain, [&](std::size_t first, std::size_t last) {
+      Totals part;
+      for (std::size_t k = first; k < last; ++k) {
+        const Observation& seen = problem.observations[k];
+        const Camera<double>& camera = cameras[seen.image];
+        const Vec3d point = setup.conditioning.point(to_vec(problem.points[seen.point])), p = camera.to_local(point);
+        const Vec2d pixel{seen.x, seen.y}, r = residual_of<family.value>(camera.optics, p, pixel);
+        const double precision =
+            noise.empty() ? 1 : setup.noise_groups.precision(noise.data(), seen.image, camera, point, pixel);
+        const Loss<double> loss = evaluate(kernel, precision * dot(r, r));
+        part.cost += loss.rho / 2;
+        part.squares += dot(r, r);
+        part.behind += reseating::is_behind<family.value>(camera, p) ? 1 : 0;
+        visit(k, precision * dot(r, r), precision * loss.weight);
+      }
+      parts[first / kGrain] = part;
+    });
+  });
+  Totals total;
+  for (const Totals& part : parts)
+    total = {total.cost + part.cost, total.squares + part.squares, total.behind + part.behind};
+  return total;
+}
+
+double rms(const Totals& totals, const Problem& problem) {
+  return sqrt(totals.squares / at_least(static_cast<double>(problem.observations.size()), 1.0));
+}
+
+/// Free points whose rays all lie within 1e-5 radians of that from their lowest image.
+std::size_t count_undetermined(const Setup& setup) {
+  const Problem& problem = setup.problem;
+  std::vector<Vec3d> centres;
+  centres.reserve(problem.images.size());
+  for (const Image& image : problem.images) centres.push_back(centre_of(camera_from_world(problem, image)));
+  std::vector<Index> lowest(problem.points.size(), kNone);  // kNone again once the point has shown parallax.
+  for (const Observation& seen : problem.observations) lowest[seen.point] = std::min(lowest[seen.point], seen.image);
+  for (const Observation& seen : problem.observations) {
+    if (lowest[seen.point] == kNone) continue;
+    const Vec3d point = to_vec(problem.points[seen.point]);
+    const Vec3d a = point - centres[lowest[seen.point]], b = point - centres[seen.image], normal = cross(a, b);
+    if (dot(normal, normal) > 1e-10 * dot(a, a) * dot(b, b)) lowest[seen.point] = kNone;
+  }
+  std::size_t count = 0;
+  for (std::size_t point = 0; point < lowest.size(); ++point)
+    count += lowest[point] != kNone && setup.point_is_free(point) ? 1 : 0;
+  return count;
+}
+
+}  // namespace
+
+Fit measure_fit(const Setup& setup, const NoiseField& noise, const RobustKernel& kernel, ThreadPool& pool) {
+  const Totals totals = sweep(setup, noise, kernel.fitted().kernel, pool, [](std::size_t, double, double) {});
+  return {totals.cost, rms(totals, setup.problem)};
+}
+
+void assess(const Setup& setup, const NoiseField& noise, ThreadPool& pool, Summary& summary) {
+  const std::size_t count = setup.problem.observations.size();
+  const FittedKernel& fitted = summary.kernel.fitted();
+  const double threshold = fitted.outlier_threshold();
+  summary.weights.resize(count);
+  summary.inliers.resize(count);
+  const Totals totals = sweep(setup, noise, fitted.kernel, pool, [&](std::size_t k, double t, double weight) {
+    summary.weights[k] = static_cast<float>(weight);
+    summary.inliers[k] = t <= threshold;
+  });
+  summary.final_cost = totals.cost;
+  summary.final_rms_px = rms(totals, setup.problem);
+  summary.observations_behind_camera = totals.behind;
+  const auto outliers = std::count(summary.inliers.begin(), summary.inliers.end(), false);
+  summary.outlier_share = static_cast<double>(outliers) / at_least(static_cast<double>(count), 1.0);
+  summary.undetermined_points = count_undetermined(setup);
+  summary.unobserved_points = std::count(setup.track_lengths.begin(), setup.track_lengths.end(), 0);
+  summary.unobserved_images = std::count(setup.image_observations.begin(), setup.image_observations.end(), 0);
+}
+
+}  // namespace ba_gpu

@@ -1,0 +1,75 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "adjust/noise_field.h"
+#include "adjust/setup.h"
+#include "robust/group_scales.h"
+#include "robust/histogram.h"
+#include "robust/kernel.h"
+
+namespace ba_gpu {
+
+/// How the reduced camera system is solved.
+enum class Method {
+  matrix_free,   ///< PCG on products rebuilt from the observations
+  explicit_pcg,  ///< PCG on the assembled sparse matrix, in double
+  direct,        ///< Cholesky, in double
+};
+
+struct Evaluation {
+  double cost = 0;
+  double without_derivative = 0;  ///< observations in a camera's plane, which get no weight
+};
+
+struct Survey {
+  Histogram histogram;
+  std::vector<GroupSums> groups;  ///< in NoiseField's order; only for corrected residuals
+};
+
+enum class Residuals {
+  raw,        ///< two-dimensional, as they are
+  corrected,  ///< single components, freed of the shrinkage that fitting causes
+};
+
+struct PcgLimits {
+  double tolerance = 0.1;  ///< stop when step i adds less than tolerance / i of the model's decrease so far
+  int max_steps = 500;
+};
+
+struct Step {
+  bool valid = false;
+  int pcg_steps = 0;
+  double model_decrease = 0;
+};
+
+/// Owns the layout of a problem and does its sums. Every call gives the same bits on every run.
+class Backend {
+ public:
+  virtual ~Backend() = default;
+
+  /// Prepares `method`, if this back end has it and it fits in memory.
+  virtual bool use(Method method) = 0;
+  /// A method that should beat PCG runs of this many steps, judged from counts and never from timings.
+  virtual std::optional<Method> cheaper_than(double pcg_steps) = 0;
+
+  /// Builds the damped normal equations at the current state, with the points eliminated.
+  virtual Evaluation linearise(const Kernel& kernel, double damping) = 0;
+  virtual Step solve_step(const PcgLimits& limits) = 0;
+  /// Forms the state after the step, and returns its cost under the kernel of the last linearise().
+  virtual double try_step() = 0;
+  virtual void accept() = 0;
+
+  // These three spoil the linearisation.
+  virtual Survey survey(const Kernel& kernel, Residuals residuals) = 0;
+  /// Gives each observation the precision that `field` has for it now.
+  virtual void set_noise(const NoiseField& field) = 0;
+  /// Moves points that are stuck among outliers (see reseat.h), and returns by how much the cost fell.
+  virtual double reseat(const Kernel& kernel, double outlier_threshold, Index round) = 0;
+
+  /// The current state, in the conditioned frame.
+  virtual State download() = 0;
+};
+
+}  // namespace ba_gpu

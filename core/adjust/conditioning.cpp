@@ -1,0 +1,75 @@
+#include "adjust/conditioning.h"
+
+#include <bit>
+
+#include "geometry/camera_models.h"
+#include "support/statistics.h"
+
+namespace ba_gpu {
+
+SceneScales measure_scene(const Problem& problem) {
+  const std::vector<Camera<double>> cameras = to_cameras(problem);
+  std::vector<double> x, y, z, depths, across, down;
+  for (std::size_t skip = std::bit_floor(problem.points.size() / 256 + 1) - 1;; skip /= 2) {
+    for (const Observation& seen : problem.observations) {
+      if ((seen.point & skip) != 0) continue;
+      const Camera<double>& camera = cameras[seen.image];
+      x.push_back(camera.centre.x);
+      y.push_back(camera.centre.y);
+      z.push_back(camera.centre.z);
+      depths.push_back(norm(to_vec(problem.points[seen.point]) - camera.centre));
+      across.push_back(abs((seen.x - camera.optics.slot[kCx]) / camera.optics.slot[kFx]));
+      down.push_back(abs((seen.y - camera.optics.slot[kCy]) / camera.optics.slot[kFy]));
+    }
+    if (!x.empty() || skip == 0) break;
+  }
+  SceneScales scales;
+  scales.conditioning.origin = {median(x), median(y), median(z)};
+  if (const double depth = median(depths); std::isnormal(depth))
+    scales.conditioning.scale = std::exp2(-std::round(std::log2(depth)));
+  const auto cells_per_ray = [](const std::vector<double>& offsets) {
+    return static_cast<float>(NoiseGroups::kSide / 2.0 / at_least(quantile(offsets, 0.98), 1e-6));
+  };
+  scales.noise_groups.cells_per_ray = {cells_per_ray(across), cells_per_ray(down)};
+  return scales;
+}
+
+State conditioned_state(const Problem& problem, const Conditioning& conditioning) {
+  State state;
+  for (const Pose& pose : problem.poses) {
+    const Rigid rigid = to_rigid(pose);
+    state.rigids.push_back(pose_at(rigid.rotation, conditioning.point(centre_of(rigid))));
+  }
+  for (const Pose& mount : problem.mounts) {
+    const Rigid rigid = to_rigid(mount);
+    state.rigids.push_back({rigid.rotation, conditioning.scale * rigid.translation});
+  }
+  for (const Lens& lens : problem.lenses) state.lenses.push_back(to_optics(lens));
+  return state;
+}
+
+void write_back(const Setup& setup, const State& state, Problem& problem) {
+  const Conditioning& conditioning = setup.conditioning;
+  for (std::size_t k = 0; k < state.rigids.size(); ++k) {
+    if (setup.rigid_unknown[k] == kNone) continue;
+    const Rigid& rigid = state.rigids[k];
+    if (k < problem.poses.size()) {
+      problem.poses[k] = to_pose(pose_at(rigid.rotation, conditioning.restore_point(centre_of(rigid))));
+    } else {
+      problem.mounts[k - problem.poses.size()] =
+          to_pose({rigid.rotation, (1 / conditioning.scale) * rigid.translation});
+    }
+  }
+  for (std::size_t k = 0; k < problem.lenses.size(); ++k) {
+    Lens& lens = problem.lenses[k];
+    for (int slot = 0; slot < kSlots; ++slot) {
+      if (setup.slot_unknown[k * kSlots + slot] == kNone) continue;
+      lens.params[model_info(lens.model).parameter_of(slot)] = state.lenses[k].slot[slot];
+    }
+  }
+  for (std::size_t k = 0; k < problem.points.size(); ++k) {
+    if (setup.point_is_free(k)) problem.points[k] = to_array(conditioning.restore_point(state.points[k]));
+  }
+}
+
+}  // namespace ba_gpu

@@ -1,0 +1,21 @@
+#pragma once
+// The way into the frame that the solver works in, and back out of it.
+
+#include "adjust/setup.h"
+
+namespace ba_gpu {
+
+struct SceneScales {
+  Conditioning conditioning;
+  NoiseGroups noise_groups;
+};
+
+/// From medians of a sample that does not depend on the order of the observations.
+SceneScales measure_scene(const Problem& problem);
+
+State conditioned_state(const Problem& problem, const Conditioning& conditioning);
+
+/// Writes what was free into `problem`; nothing else is touched.
+void write_back(const Setup& setup, const State& state, Problem& problem);
+
+}  // namespace ba_gpu

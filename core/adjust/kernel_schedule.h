@@ -1,0 +1,35 @@
+#pragma once
+
+#include <memory>
+
+#include "adjust/backend.h"
+#include "robust/tuner.h"
+
+namespace ba_gpu {
+
+/// Decides, between iterations, when to refit the kernel and the noise field and when to re-seat points.
+class KernelSchedule {
+ public:
+  KernelSchedule(const KernelSpec& spec, const Setup& setup);
+
+  [[nodiscard]] const Kernel& kernel() const { return tuner_->kernel(); }
+  [[nodiscard]] FittedKernel fitted() const;
+  [[nodiscard]] const NoiseField& noise() const { return noise_; }
+
+  /// Call at the start and after each accepted step; `stalled` says that the step gained next to nothing.
+  void update(Backend& backend, bool stalled);
+  /// Whether the last update looked, and left the objective as good as unchanged.
+  [[nodiscard]] bool settled() const { return settled_; }
+
+ private:
+  double update_noise(Backend& backend, const Survey& survey);
+
+  std::unique_ptr<Tuner> tuner_;
+  bool tuned_, automatic_;
+  bool settled_ = true;
+  Index updates_ = 0, resting_ = 0;
+  std::vector<float> log_variances_;
+  NoiseField noise_;
+};
+
+}  // namespace ba_gpu

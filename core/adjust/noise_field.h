@@ -1,0 +1,46 @@
+#pragma once
+// Noise that varies: an observation's precision is a product of three factors, one for its image, one for its
+// region of the image and one for its depth.
+
+#include <vector>
+
+#include "geometry/projection.h"
+#include "robust/histogram.h"
+
+namespace ba_gpu {
+
+struct NoiseGroups {
+  static constexpr int kSide = 8, kRegions = kSide * kSide, kDepths = 32;
+  static constexpr int kFirstDepth = kRegions, kFirstImage = kRegions + kDepths;
+
+  Vec2<float> cells_per_ray{1, 1};  ///< regions for each unit of (pixel - principal point) / focal length
+
+  template <class S>
+  [[nodiscard]] BA_INLINE int region(const Optics<S>& optics, const Vec2d& pixel) const {
+    const auto cell = [](float offset, float gain) {
+      return static_cast<int>(at_most(at_least(offset * gain + kSide / 2.0F, 0.0F), kSide - 1.0F));
+    };
+    return kSide * cell(static_cast<float>(pixel.y - optics.slot[kCy]),
+                        cells_per_ray.y / static_cast<float>(optics.slot[kFy])) +
+           cell(static_cast<float>(pixel.x - optics.slot[kCx]), cells_per_ray.x / static_cast<float>(optics.slot[kFx]));
+  }
+
+  /// Four bins an octave, centred on the conditioned frame's typical depth of 1.
+  template <Family F = Family::general, class S, class T>
+  BA_INLINE static int depth(const Optics<S>& optics, const Vec3<T>& p) {
+    const auto length = static_cast<float>(sees_all_round<F>(optics) ? norm(p) : p.z);
+    const int bin = (Histogram::bin_of(length) - Histogram::bin_of(1)) / 2 + kDepths / 2;
+    return kFirstDepth + at_most(at_least(bin, 0), kDepths - 1);
+  }
+
+  [[nodiscard]] BA_INLINE float precision(const float* factors, Index image, const Camera<double>& camera,
+                                          const Vec3d& point, const Vec2d& pixel) const {
+    return factors[kFirstImage + image] * factors[region(camera.optics, pixel)] *
+           factors[depth(camera.optics, camera.to_local(point))];
+  }
+};
+
+/// The factors of the regions, the depths, then the images. Empty while the noise is even.
+using NoiseField = std::vector<float>;
+
+}  // namespace ba_gpu

@@ -1,0 +1,147 @@
+#pragma once
+
+#include "adjust/camera_state.h"
+#include "adjust/point_block.h"
+
+namespace ba_gpu {
+
+/// The map G (see Link), as plain pointers.
+struct LinkView {
+  const Link* links;
+  const Index *row_begin, *column_links, *column_begin;
+  int columns;
+
+  [[nodiscard]] BA_INLINE Index first_of_image(std::size_t image) const { return row_begin[image * columns]; }
+};
+
+/// The reduced camera system (G^T S G + damping) x = G^T b, where a back end supplies S and b by image.
+template <class Executor>
+class ReducedSystem {
+ public:
+  template <class T>
+  using Array = typename Executor::template Array<T>;
+
+  ReducedSystem(const Setup& setup, Executor& executor)
+      : executor_(executor),
+        columns_(setup.columns),
+        has_mounts_(!setup.problem.mounts.empty()),
+        links_(executor.upload(setup.links)),
+        row_begin_(executor.upload(setup.row_begin)),
+        column_links_(executor.upload(setup.column_links)),
+        column_begin_(executor.upload(setup.column_begin)),
+        image_sums_(executor.template make<double>(setup.images.size() * ImageSums{columns_}.size())),
+        image_step_(executor.template make<double>(setup.images.size() * columns_)),
+        narrow_image_step_(executor.template make<float>(image_step_.size())),
+        image_product_(executor.template make<double>(image_step_.size())),
+        rhs_(executor.template make<double>(setup.unknowns)),
+        damping_(executor.template make<double>(setup.unknowns)),
+        step_(executor.template make<double>(setup.unknowns)) {}
+
+  [[nodiscard]] std::size_t size() const { return rhs_.size(); }
+  [[nodiscard]] LinkView links() const {
+    return {links_.data(), row_begin_.data(), column_links_.data(), column_begin_.data(), columns_};
+  }
+  /// Filled by the back end: an ImageSums for each image, and S times image_step().
+  [[nodiscard]] double* image_sums() const { return image_sums_.data(); }
+  [[nodiscard]] double* image_product() const { return image_product_.data(); }
+  template <class S>
+  [[nodiscard]] const S* image_step() const {
+    if constexpr (std::is_same_v<S, float>) {
+      return narrow_image_step_.data();
+    } else {
+      return image_step_.data();
+    }
+  }
+  [[nodiscard]] const double* rhs() const { return rhs_.data(); }
+  [[nodiscard]] const double* damping() const { return damping_.data(); }
+  [[nodiscard]] double* step() const { return step_.data(); }
+
+  /// Forms the right-hand side and Marquardt's damping from image_sums().
+  void gather(const CameraState<Executor>& state, double damping) {
+    if (has_mounts_) refresh_mount_links(state);
+    const LinkView g = links();
+    const double* sums = image_sums();
+    double *rhs = rhs_.data(), *ridge = damping_.data();
+    const auto sum_of = [=] BA_HD(const Link& link, int offset) {
+      return sums[std::size_t{link.row / g.columns} * ImageSums{g.columns}.size() + offset + link.row % g.columns];
+    };
+    executor_.sum_segments(
+        size(), g.column_begin,
+        [=] BA_HD(std::size_t k) {
+          const Link link = g.links[g.column_links[k]];
+          return link.value * sum_of(link, 0);
+        },
+        [=] BA_HD(std::size_t unknown, double total) { rhs[unknown] = total; });
+    executor_.sum_segments(
+        size(), g.column_begin,
+        [=] BA_HD(std::size_t k) {
+          const Link link = g.links[g.column_links[k]];
+          return link.value * link.value * sum_of(link, ImageSums{g.columns}.diagonal(0));
+        },
+        [=] BA_HD(std::size_t unknown, double total) { ridge[unknown] = total < 1e-30 ? 1 : damping * total; });
+  }
+
+  /// image_step() = G x
+  void expand(const double* x) {
+    const LinkView g = links();
+    double* wide = image_step_.data();
+    float* narrowed = narrow_image_step_.data();
+    executor_.for_each(image_step_.size(), [=] BA_HD(std::size_t row) {
+      double sum = 0;
+      for (Index k = g.row_begin[row]; k < g.row_begin[row + 1]; ++k) sum += g.links[k].value * x[g.links[k].unknown];
+      wide[row] = sum;
+      narrowed[row] = static_cast<float>(sum);
+    });
+  }
+
+  /// y = G^T image_product() + damping x
+  void collapse(const double* x, double* y) {
+    const LinkView g = links();
+    const double *product = image_product(), *ridge = damping();
+    executor_.sum_segments(
+        size(), g.column_begin,
+        [=] BA_HD(std::size_t k) {
+          const Link link = g.links[g.column_links[k]];
+          return link.value * product[link.row];
+        },
+        [=] BA_HD(std::size_t unknown, double total) { y[unknown] = total + ridge[unknown] * x[unknown]; });
+  }
+
+  /// A rig's step (turn, shift) reaches a camera mounted at (R, t) as (R turn, R shift + t x R turn).
+  void refresh_mount_links(const CameraState<Executor>& state) {
+    const LinkView g = links();
+    const Image* images = state.images();
+    const Rigid* rigids = state.rigids();
+    const Index* rigid_unknown = state.rigid_unknown();
+    Link* links = links_.data();
+    executor_.for_each(image_step_.size() / columns_, [=] BA_HD(std::size_t image) {
+      if (images[image].mount == kNoMount || rigid_unknown[images[image].pose] == kNone) return;
+      if (g.first_of_image(image) == g.first_of_image(image + 1)) return;
+      const Rigid mount = rigids[images[image].mount];
+      const auto set = [&](int row, int column, const Vec3d& values) {
+        links[g.row_begin[image * g.columns + row] + column].value = values.x;
+        links[g.row_begin[image * g.columns + row + 1] + column].value = values.y;
+        links[g.row_begin[image * g.columns + row + 2] + column].value = values.z;
+      };
+      for (int k = 0; k < 3; ++k) {
+        const Vec3d axis = mount.rotation * Vec3d{k == 0 ? 1.0 : 0.0, k == 1 ? 1.0 : 0.0, k == 2 ? 1.0 : 0.0};
+        set(0, k, axis);
+        set(3, k, cross(mount.translation, axis));
+        set(0, 3 + k, {0, 0, 0});
+        set(3, 3 + k, axis);
+      }
+    });
+  }
+
+ private:
+  Executor& executor_;
+  int columns_;
+  bool has_mounts_;
+  Array<Link> links_;
+  Array<Index> row_begin_, column_links_, column_begin_;
+  Array<double> image_sums_, image_step_;
+  Array<float> narrow_image_step_;
+  Array<double> image_product_, rhs_, damping_, step_;
+};
+
+}  // namespace ba_gpu

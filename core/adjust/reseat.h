@@ -1,0 +1,150 @@
+#pragma once
+// Moves of one point at a time, with the cameras held. A Track gives size() and, by index, a Sighting.
+
+#include "adjust/point_block.h"
+#include "robust/kernel.h"
+
+namespace ba_gpu {
+
+struct Sighting {
+  const Camera<double>* camera;
+  Vec2d pixel;
+  double precision;
+};
+
+namespace reseating {
+
+inline constexpr Index kMostPairs = 10;
+
+template <Family F>
+BA_INLINE bool is_behind(const Camera<double>& camera, const Vec3d& p) {
+  return !sees_all_round<F>(camera.optics) && p.z <= 0;
+}
+
+template <Family F>
+BA_INLINE double squared_error(const Sighting& seen, const Vec3d& p) {
+  const Vec2d r = residual_of<F>(seen.camera->optics, p, seen.pixel);
+  return seen.precision * dot(r, r);
+}
+
+/// The cost of a track. An observation from behind is charged as if it were `behind` worse.
+template <Family F, class Track>
+BA_HD double track_cost(const Track& track, const Vec3d& point, const Kernel& kernel, double behind) {
+  double sum = 0;
+  for (Index k = 0; k < track.size(); ++k) {
+    const Sighting seen = track[k];
+    const Vec3d p = seen.camera->to_local(point);
+    sum += evaluate(kernel, squared_error<F>(seen, p) + (is_behind<F>(*seen.camera, p) ? behind : 0)).rho;
+  }
+  return sum / 2;
+}
+
+struct Consensus {
+  double cost = 0;  ///< squared errors, cut at the threshold
+  Index inliers = 0;
+};
+
+template <Family F, class Track>
+BA_HD Consensus consensus(const Track& track, const Vec3d& point, double threshold) {
+  Consensus result;
+  for (Index k = 0; k < track.size(); ++k) {
+    const Sighting seen = track[k];
+    const Vec3d p = seen.camera->to_local(point);
+    const bool visible = !is_behind<F>(*seen.camera, p) && has_derivative<F>(seen.camera->optics, p);
+    const double t = visible ? at_most(squared_error<F>(seen, p), threshold) : threshold;
+    result.cost += t;
+    result.inliers += t < threshold ? 1 : 0;
+  }
+  return result;
+}
+
+/// Where two rays pass closest, weighted so that both see the same angular error. False if that is behind either.
+template <Family F>
+BA_HD bool intersect(const Sighting& first, const Sighting& second, Vec3d& point) {
+  const auto ray = [](const Sighting& seen) {
+    return transpose(seen.camera->rotation) * unproject<F>(seen.camera->optics, seen.pixel, 3);
+  };
+  const Vec3d a = ray(first), b = ray(second), base = second.camera->centre - first.camera->centre,
+              normal = cross(a, b);
+  const double area = dot(normal, normal), s = dot(cross(base, b), normal) / area,
+               t = dot(cross(base, a), normal) / area;
+  if (!(s > 0 && t > 0 && area > 1e-12)) return false;
+  point = (t / (s + t)) * (first.camera->centre + s * a) + (s / (s + t)) * (second.camera->centre + t * b);
+  return true;
+}
+
+/// A Gauss-Newton step under Geman-McClure weights as wide as the threshold.
+template <Family F, class Track>
+BA_HD Vec3d polish(const Track& track, const Vec3d& point, double threshold) {
+  PointSums<double> sums{};
+  for (Index k = 0; k < track.size(); ++k) {
+    const Sighting seen = track[k];
+    const Optics<double>& optics = seen.camera->optics;
+    const Vec3d p = seen.camera->to_local(point);
+    if (is_behind<F>(*seen.camera, p) || !has_derivative<F>(optics, p)) continue;
+    const Vec2d r = residual_of<F>(optics, p, seen.pixel);
+    const double shrink = 1 / (1 + seen.precision * dot(r, r) / threshold);
+    sums += PointSums<double>::of(Jacobian<F, double>(optics, p).point_rows(transpose(seen.camera->rotation)),
+                                  seen.precision * shrink * shrink, r);
+  }
+  const PointFactor<double> factor = factor_point(sums, 1e-6, true);
+  return point + factor.colour(factor.whiten(sums.g));
+}
+
+}  // namespace reseating
+
+/// A robust cost has a local minimum for each subset of a track that agrees. For a point that few observations
+/// support, this tries intersections of two rays in front of their cameras, other pairs in each round, and moves
+/// it if the best of them costs less. Returns the cost saved.
+template <Family F, class Track>
+BA_HD double reseat_point(const Track& track, const Kernel& kernel, double threshold, Index round, Vec3d& point) {
+  using namespace reseating;
+  const Index length = track.size();
+  const Consensus now = consensus<F>(track, point, threshold);
+  if (now.inliers == length || (now.inliers >= 3 && 2 * now.inliers > length)) return 0;
+
+  // A bare intersection misses the other rays by more than a fitted point would, so it is judged leniently.
+  const double lenient = 4 * threshold;
+  const std::uint64_t pairs = std::uint64_t{length} * (length - 1) / 2;
+  double least = HUGE_VAL;
+  Vec3d best = point;
+  for (std::uint64_t k = 0; k < at_most<std::uint64_t>(pairs, kMostPairs); ++k) {
+    const std::uint64_t pair = (std::uint64_t{round} * kMostPairs + k) * 2654435761U % pairs;
+    const auto first = static_cast<Index>(pair % length),
+               second = static_cast<Index>((first + 1 + pair / length) % length);
+    Vec3d candidate{};
+    if (!intersect<F>(track[first], track[second], candidate)) continue;
+    if (const double cost = consensus<F>(track, candidate, lenient).cost; cost < least) {
+      least = cost;
+      best = candidate;
+    }
+  }
+  if (!(least < (length - 1) * lenient)) return 0;
+  best = polish<F>(track, polish<F>(track, best, lenient), threshold);
+  const double behind = 1e4 * threshold;
+  const double saved = track_cost<F>(track, point, kernel, behind) - track_cost<F>(track, best, kernel, behind);
+  if (!(saved > 0)) return 0;
+  point = best;
+  return saved;
+}
+
+/// Whether a step has hurt a track enough to be worth a second look; `slack` is a typical observation's cost.
+BA_INLINE bool step_hurt(double before, double after, double slack) { return !(after < 1.5 * before + 2 * slack); }
+
+/// Takes back half or all of a point's step if that costs less, so that one wild point cannot spoil everyone's
+/// step. Returns the track's new cost.
+template <Family F, class Track>
+BA_HD double rescue_point(const Track& track, const Kernel& kernel, const Vec3d& before, Vec3d& point) {
+  const Vec3d step = point - before;
+  double least = HUGE_VAL;
+  for (int halves = 0; halves <= 2; ++halves) {
+    const Vec3d candidate = halves == 0 ? before : before + (0.5 * halves) * step;
+    if (const double cost = reseating::track_cost<F>(track, candidate, kernel, 0); cost < least) {
+      least = cost;
+      point = candidate;
+    }
+  }
+  return least;
+}
+
+}  // namespace ba_gpu

@@ -1,0 +1,76 @@
+#pragma once
+
+#include <vector>
+
+#include "adjust/noise_field.h"
+#include "ba_gpu/problem.h"
+#include "geometry/rigid.h"
+
+namespace ba_gpu {
+
+inline constexpr Index kNone = 0xffffffff;
+
+/// x' = scale (x - origin), which centres the scene and brings its typical depth near 1. The scale is a power
+/// of two, so it rounds nothing.
+struct Conditioning {
+  Vec3d origin{0, 0, 0};
+  double scale = 1;
+
+  [[nodiscard]] BA_INLINE Vec3d point(const Vec3d& x) const { return scale * (x - origin); }
+  [[nodiscard]] Vec3d restore_point(const Vec3d& x) const { return (1 / scale) * x + origin; }
+};
+
+struct State {
+  std::vector<Rigid> rigids;  ///< the poses, then the mounts
+  std::vector<Optics<double>> lenses;
+  std::vector<Vec3d> points;  ///< in the problem's order; those that cannot move are not meaningful
+};
+
+/// An entry of the sparse map G from the reduced system's unknowns to the images' columns. Back ends work on
+/// images alone; sharing, rigs and fixed blocks all live in G, and the reduced matrix is G^T S_images G.
+struct Link {
+  Index row;  ///< image * columns + column
+  Index unknown;
+  double value;
+};
+
+/// What the back ends are told about a problem, besides its points and observations.
+struct Setup {
+  explicit Setup(const Problem& problem);
+
+  const Problem& problem;
+  Family family = Family::radial;
+  int columns = 0;
+  Conditioning conditioning;
+  NoiseGroups noise_groups;
+  State start;  ///< conditioned, without points
+
+  std::vector<Image> images;  ///< `mount` indexes State::rigids
+  std::vector<Index> image_observations;
+  std::vector<Index> track_lengths;
+  /// By how much fitting an image's own unknowns shrinks its squared residuals; 0 if they say nothing.
+  std::vector<float> image_shrinkage;
+
+  Index unknowns = 0;
+  std::vector<Index> rigid_unknown;  ///< the first of six, or kNone
+  std::vector<Index> slot_unknown;   ///< kSlots for each lens
+  std::vector<Index> block_begin;    ///< the preconditioner's blocks: a pose with a lens of its own, or either alone
+  std::vector<Link> links;           ///< by row; a mounted image's rows start with six links to its frame
+  std::vector<Index> row_begin;
+  std::vector<Index> column_links;  ///< indices of links, by unknown
+  std::vector<Index> column_begin;
+  std::vector<int> active_columns;  ///< the columns that some image refines
+
+  [[nodiscard]] bool point_is_free(std::size_t point) const {
+    return track_lengths[point] > 0 && (problem.fixed_points.empty() || !problem.fixed_points[point]);
+  }
+  /// The sum over tracks of their pairs of observations.
+  [[nodiscard]] double observation_pairs() const;
+
+ private:
+  void number_unknowns();
+  void link_images();
+  void estimate_shrinkage();
+};
+
+}  // namespace ba_gpu

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <span>
+
+#include "adjust/setup.h"
+#include "support/buffer.h"
+#include "support/thread_pool.h"
+
+namespace ba_gpu {
+
+/// The observations of each point, sorted by image and pixel so that their order in the input does not matter.
+class Tracks {
+ public:
+  Tracks(const Setup& setup, ThreadPool& pool);
+
+  [[nodiscard]] std::size_t size() const { return begin_.size() - 1; }
+  [[nodiscard]] std::span<const Index> observations(std::size_t point) const { return slice(observations_, point); }
+  [[nodiscard]] std::span<const Index> images(std::size_t point) const { return slice(images_, point); }
+  /// The image in the middle of a track, in whose frame the point takes its steps.
+  [[nodiscard]] Index anchor(std::size_t point) const {
+    return images_[(std::size_t{begin_[point]} + begin_[point + 1]) / 2];
+  }
+
+ private:
+  [[nodiscard]] std::span<const Index> slice(const Buffer<Index>& values, std::size_t point) const {
+    return {values.data() + begin_[point], values.data() + begin_[point + 1]};
+  }
+
+  Buffer<Index> begin_, observations_, images_;
+};
+
+}  // namespace ba_gpu

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <string>
+
+#include "adjust/backend.h"
+#include "ba_gpu/options.h"
+#include "support/thread_pool.h"
+
+namespace ba_gpu {
+
+struct ChosenBackend {
+  std::unique_ptr<Backend> backend;
+  std::string name, detail;
+};
+
+/// Makes a back end, or throws BackendError with the reason.
+using BackendFactory = std::function<ChosenBackend(const Setup&, Precision, ThreadPool&)>;
+
+/// The entry point of the CUDA module, which is loaded only when a driver is present.
+extern "C" void ba_gpu_make_cuda_backend(const Setup& setup, Precision precision, ChosenBackend& result);
+
+/// Loads the driver and the module. Throws BackendError saying which is missing.
+BackendFactory load_cuda();
+
+/// Applies Options::backend. With `automatic`, any refusal by `cuda` falls back to the CPU and is reported.
+ChosenBackend choose_backend(const Setup& setup, const Options& options, ThreadPool& pool,
+                             const std::function<BackendFactory()>& cuda = load_cuda);
+
+/// solve(), on the back end that `factory` makes.
+Summary solve_with(Problem& problem, const Options& options, const BackendFactory& factory);
+
+}  // namespace ba_gpu

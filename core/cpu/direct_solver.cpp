@@ -1,0 +1,162 @@
+#include "cpu/direct_solver.h"
+
+#include <algorithm>
+#include <numeric>
+
+#include "adjust/image_graph.h"
+
+namespace ba_gpu::cpu {
+namespace {
+
+std::span<const Link> links_of(const Setup& setup, std::size_t image) {
+  return {setup.links.data() + setup.row_begin[image * setup.columns],
+          setup.links.data() + setup.row_begin[(image + 1) * setup.columns]};
+}
+
+/// Each unknown is placed when its last image comes, so shared lenses and mounts end up as a narrow border.
+std::vector<Index> place_unknowns(const Setup& setup, const std::vector<Index>& image_order) {
+  std::vector<Index> position(setup.unknowns), waiting(setup.unknowns);
+  for (const Link& link : setup.links) ++waiting[link.unknown];
+  Index next = 0;
+  for (const Index image : image_order) {
+    for (const Link& link : links_of(setup, image)) {
+      if (--waiting[link.unknown] == 0) position[link.unknown] = next++;
+    }
+  }
+  return position;
+}
+
+std::vector<Index> first_columns(const Setup& setup, const ImageGraph& graph, const std::vector<Index>& position) {
+  std::vector<Index> lowest(setup.images.size(), kNone), first(setup.unknowns, kNone);
+  for (const Link& link : setup.links) {
+    lowest[link.row / setup.columns] = std::min(lowest[link.row / setup.columns], position[link.unknown]);
+  }
+  for (std::size_t image = 0; image < lowest.size(); ++image) {
+    Index reach = kNone;
+    for (const Index other : graph.of(image)) reach = std::min(reach, lowest[other]);
+    for (const Link& link : links_of(setup, image))
+      first[position[link.unknown]] = std::min(first[position[link.unknown]], reach);
+  }
+  return first;
+}
+
+/// Multiply-adds of a matrix-free product, which runs in twice as many lanes as the direct solve.
+double product_work(const Setup& setup) {
+  return static_cast<double>(setup.problem.observations.size() + 1) * (40.0 + 4 * setup.columns);
+}
+
+}  // namespace
+
+std::unique_ptr<DirectSolver> DirectSolver::plan(const Setup& setup, const PassTable& table, double most_bytes) {
+  const auto graph = ImageGraph::build(setup, static_cast<std::size_t>(most_bytes / (36 * sizeof(double))));
+  if (!graph) return nullptr;
+  const std::vector<Index> position = place_unknowns(setup, graph->banded_order());
+  auto solver = std::make_unique<DirectSolver>(setup, table, position, first_columns(setup, *graph, position));
+  return solver->matrix_.bytes() <= most_bytes ? std::move(solver) : nullptr;
+}
+
+DirectSolver::DirectSolver(const Setup& setup, const PassTable& table, std::vector<Index> position,
+                           const std::vector<Index>& first_column)
+    : setup_(setup),
+      table_(table),
+      position_(std::move(position)),
+      rank_(setup.columns),
+      active_(setup.active_columns.size()),
+      stride_(round_up(active_, table.double_lanes)),
+      matrix_(first_column) {
+  for (Index k = 0; k < active_; ++k) rank_[setup.active_columns[k]] = k;
+}
+
+double DirectSolver::assembly_price(const Setup& setup) {
+  const auto active = static_cast<double>(setup.active_columns.size());
+  return 15 + setup.observation_pairs() * 6 * active * active / product_work(setup);
+}
+
+double DirectSolver::price() const {
+  return assembly_price(setup_) + matrix_.tile_products() * kSquare * kSquare * kSquare / product_work(setup_);
+}
+
+void DirectSolver::pair_up(const Passes& passes, const TileWork& tile, const TileTracks& tracks,
+                           TileBlocks& blocks) const {
+  const std::size_t record = 3 * stride_, area = active_ * stride_, records = (tile.slots + 1) * record;
+  if (blocks.couplings.size() < records) std::fill_n(blocks.couplings.at_least(records), records, 0.0);
+  if (blocks.row.size() < tile.run_count * area)
+    std::fill_n(blocks.row.at_least(tile.run_count * area), tile.run_count * area, 0.0);
+  const Couplings couplings{tracks.places(), setup_.active_columns.data(), static_cast<int>(active_),
+                            static_cast<int>(stride_), blocks.couplings.data()};
+  passes.couple(tile, couplings);
+
+  blocks.values.clear();
+  blocks.images.clear();
+  std::vector<char> touched(tile.run_count);
+  for (std::size_t run = 0; run < tile.run_count; ++run) {
+    for (std::size_t slot = tile.runs[run].first, end = slot + tile.runs[run].count; slot < end; ++slot) {
+      const Index point = tile.slot_point[slot], place = tracks.places()[slot],
+                  others = tracks.end_of(point) - place - 1;
+      if (tile.anchor[point] == kNone) continue;
+      const Index* other_runs = tracks.runs() + place + 1;
+      table_.subtract_pairs(couplings, couplings.values + place * record, others, other_runs, blocks.row.data());
+      for (Index k = 0; k < others; ++k) touched[other_runs[k]] = 1;
+    }
+    for (std::size_t other = run; other < tile.run_count; ++other) {
+      if (std::exchange(touched[other], 0) == 0) continue;
+      double* block = &blocks.row[other * area];
+      blocks.images.emplace_back(tile.runs[run].image, tile.runs[other].image);
+      blocks.values.insert(blocks.values.end(), block, block + area);
+      std::fill_n(block, area, 0.0);
+    }
+  }
+}
+
+void DirectSolver::add(const LinkView& links, const TileBlocks& blocks) {
+  for (std::size_t k = 0; k < blocks.images.size(); ++k) {
+    add_block(links, blocks.images[k].first, blocks.images[k].second, &blocks.values[k * active_ * stride_]);
+  }
+}
+
+void DirectSolver::add_block(const LinkView& links, Index a, Index b, const double* block) {
+  struct Target {
+    std::size_t position, row_offset, rank;
+    double value;
+  };
+  const auto target = [&](Index image, Index k) {
+    const Link& link = links.links[k];
+    const Index position = position_[link.unknown];
+    return Target{position, matrix_.row_offset(position), rank_[link.row - image * links.columns], link.value};
+  };
+  std::array<Target, 7 * kPoseColumns + kSlots> columns;
+  std::size_t count = 0;
+  for (Index k = links.first_of_image(b); k < links.first_of_image(b + 1); ++k) columns[count++] = target(b, k);
+  double* values = matrix_.values();
+  for (Index k = links.first_of_image(a); k < links.first_of_image(a + 1); ++k) {
+    const Target row = target(a, k);
+    for (const Target& column : std::span(columns.data(), count)) {
+      const double value = row.value * column.value * block[row.rank * stride_ + column.rank];
+      if (row.position >= column.position) values[row.row_offset + kSquare * column.position] += value;
+      if (row.position <= column.position) values[column.row_offset + kSquare * row.position] += value;
+    }
+  }
+}
+
+Step DirectSolver::solve(ReducedSystem<HostExecutor>& system, ThreadPool& pool) {
+  const ImageSums at{setup_.columns};
+  std::vector<double> half(active_ * stride_), x(matrix_.padded_rows());
+  for (Index image = 0; image < setup_.images.size(); ++image) {
+    const double* sums = system.image_sums() + std::size_t{image} * at.size();
+    for (std::size_t a = 0; a < active_; ++a) {
+      for (std::size_t b = 0; b < active_; ++b)
+        half[a * stride_ + b] = sums[at.block(setup_.active_columns[a], setup_.active_columns[b])] / 2;
+    }
+    add_block(system.links(), image, image, half.data());
+  }
+  for (std::size_t k = 0; k < system.size(); ++k) {
+    matrix_.values()[matrix_.row_offset(position_[k]) + kSquare * position_[k]] += system.damping()[k];
+    x[position_[k]] = system.rhs()[k];
+  }
+  if (!matrix_.factor(table_, pool)) return {};
+  matrix_.solve(x.data());
+  for (std::size_t k = 0; k < system.size(); ++k) system.step()[k] = x[position_[k]];
+  return {true, 0, std::inner_product(system.rhs(), system.rhs() + system.size(), system.step(), 0.0) / 2};
+}
+
+}  // namespace ba_gpu::cpu

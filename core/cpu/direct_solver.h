@@ -1,0 +1,50 @@
+#pragma once
+
+#include <memory>
+
+#include "adjust/reduced_system.h"
+#include "cpu/host_executor.h"
+#include "cpu/skyline.h"
+#include "cpu/tile_tracks.h"
+
+namespace ba_gpu::cpu {
+
+/// Assembles the reduced camera matrix in double, straight into its envelope, and solves it by Cholesky.
+class DirectSolver {
+ public:
+  /// A thread's share of the assembly: the blocks that one tile adds between pairs of images.
+  struct TileBlocks {
+    Buffer<double> couplings, row;
+    std::vector<double> values;
+    std::vector<std::pair<Index, Index>> images;
+  };
+
+  /// Null if the factor would take more than `most_bytes`.
+  static std::unique_ptr<DirectSolver> plan(const Setup& setup, const PassTable& table, double most_bytes);
+  DirectSolver(const Setup& setup, const PassTable& table, std::vector<Index> position,
+               const std::vector<Index>& first_column);
+
+  /// The work of an assembly, and of the whole solve, in matrix-free products.
+  static double assembly_price(const Setup& setup);
+  [[nodiscard]] double price() const;
+
+  void clear(ThreadPool& pool) { matrix_.clear(pool); }
+  /// Must directly follow the tile's linearise pass in double.
+  void pair_up(const Passes& passes, const TileWork& tile, const TileTracks& tracks, TileBlocks& blocks) const;
+  /// Call in the order of the tiles.
+  void add(const LinkView& links, const TileBlocks& blocks);
+  Step solve(ReducedSystem<HostExecutor>& system, ThreadPool& pool);
+
+ private:
+  /// Adds G_a^T B G_b and its transpose, for a block B over the active columns of two images.
+  void add_block(const LinkView& links, Index a, Index b, const double* block);
+
+  const Setup& setup_;
+  const PassTable& table_;
+  std::vector<Index> position_;  // Of each unknown in the matrix.
+  std::vector<Index> rank_;      // Of each column among the active ones.
+  std::size_t active_, stride_;
+  Skyline matrix_;
+};
+
+}  // namespace ba_gpu::cpu

@@ -1,0 +1,83 @@
+#pragma once
+// The passes over one tile. They are compiled once for each instruction set, so only plain data crosses here.
+
+#include "adjust/backend.h"
+#include "cpu/layout.h"
+
+namespace ba_gpu::cpu {
+
+/// Values of the working precision that a linearisation keeps: the point in the camera's frame and the weight
+/// for each slot; the factor M, M g and the track's cost for each point.
+inline constexpr std::size_t kSlotValues = 4, kPointValues = 10;
+/// Scratch values of the working precision.
+inline constexpr std::size_t kSlotScratch = 3, kPointScratch = 12;
+
+struct TileWork {
+  const Run* runs;
+  std::size_t run_count, slots, points;
+  const Index* slot_point;
+  const double *pixel_x, *pixel_y;
+  const float* precision;  ///< null while the noise is even
+  const Index* anchor;
+  const Vec3d* positions;  ///< one more than `points` may be read
+  const Camera<double>* cameras;
+  const Camera<float>* narrow_cameras;
+  void *slot_values, *point_values;
+  void *slot_scratch, *point_scratch;
+};
+
+struct TileSums {
+  double cost = 0, without_derivative = 0;
+  double point_decrease = 0;  ///< of the model, from moving the points alone
+};
+
+struct SurveySink {
+  NoiseGroups noise_groups;
+  const float* image_shrinkage;
+  std::uint64_t* counts;
+  GroupSums* groups;
+};
+
+/// Each observation's Jc^T Jp M^T, on the active columns, in the order of the tracks.
+struct Couplings {
+  const Index* place;  ///< of each slot
+  const int* columns;
+  int column_count;
+  int stride;  ///< of each of the three vectors, a multiple of Passes::double_lanes
+  double* values;
+};
+
+struct Passes {
+  /// Residuals, weights and the points' factors; the other passes follow it.
+  TileSums (*linearise)(const TileWork&, const Kernel&, double damping);
+  /// An ImageSums for each run. Must directly follow linearise.
+  void (*sum_images)(const TileWork&, double* run_sums);
+  /// Must directly follow linearise.
+  void (*survey)(const TileWork&, const Kernel&, Residuals, const SurveySink&);
+  /// The reduced matrix times a vector, for each run.
+  void (*multiply)(const TileWork&, const double* image_step, double* run_sums);
+  /// Moves the points and returns the cost, with each track's before and after in `track_costs`.
+  double (*try_step)(const TileWork&, const Kernel&, const double* image_step, const Camera<double>* trial_cameras,
+                     Vec3d* trial_positions, Vec2<float>* track_costs);
+  /// Double precision only. Must directly follow linearise.
+  void (*couple)(const TileWork&, const Couplings&);
+};
+
+/// The side of the square tiles of a direct solve.
+inline constexpr std::size_t kSquare = 32;
+
+struct PassTable {
+  Passes passes[3][2];  ///< by family, then float and double
+  int double_lanes;
+  /// blocks[block_of[k]] -= first * others[k]^T, for couplings that follow `first` in memory.
+  void (*subtract_pairs)(const Couplings&, const double* first, std::size_t others, const Index* block_of,
+                         double* blocks);
+  /// c -= a b^T, where a and b have kSquare rows and `depth` columns; all are stored by columns.
+  void (*subtract_product)(double* c, const double* a, const double* b, std::size_t depth);
+};
+
+extern "C" const PassTable* ba_gpu_passes_portable();
+extern "C" const PassTable* ba_gpu_passes_avx2();
+extern "C" const PassTable* ba_gpu_passes_avx512();
+
+}  // namespace ba_gpu::cpu

@@ -1,0 +1,26 @@
+// Compiled once for each instruction set. The build hides every symbol but the entry point, so that the linker
+// cannot pick this file's copy of an inline function for a processor that lacks its instructions.
+
+#include "cpu/simd/dense.h"
+#include "cpu/simd/product.h"
+#include "cpu/simd/survey.h"
+
+namespace ba_gpu::cpu {
+namespace {
+
+template <Family F, class S>
+constexpr Passes kPasses{linearise<F, S>, sum_images<F, S>, survey<F, S>,
+                         multiply<F, S>,  try_step<F, S>,   std::is_same_v<S, double> ? couple<F> : nullptr};
+
+constexpr PassTable kTable{{{kPasses<Family::radial, float>, kPasses<Family::radial, double>},
+                            {kPasses<Family::brown, float>, kPasses<Family::brown, double>},
+                            {kPasses<Family::general, float>, kPasses<Family::general, double>}},
+                           kLanes<double>,
+                           subtract_pairs,
+                           subtract_product};
+
+}  // namespace
+
+extern "C" const PassTable* BA_GPU_PASSES() { return &kTable; }
+
+}  // namespace ba_gpu::cpu

@@ -1,0 +1,88 @@
+#include "cpu/skyline.h"
+
+#include <Eigen/Cholesky>
+#include <algorithm>
+
+namespace ba_gpu::cpu {
+namespace {
+
+constexpr std::size_t kArea = kSquare * kSquare;
+using Square = Eigen::Matrix<double, kSquare, kSquare>;
+using Piece = Eigen::Map<Eigen::Matrix<double, kSquare, 1>>;
+
+/// Replaces a diagonal tile by the inverse of its Cholesky factor, which turns every solve into a product.
+bool invert_factor(double* values) {
+  Eigen::Map<Square> tile(values);
+  const Eigen::LLT<Square> factor(tile);
+  tile.setIdentity();
+  factor.matrixL().solveInPlace(tile);
+  return factor.info() == Eigen::Success;
+}
+
+}  // namespace
+
+Skyline::Skyline(const std::vector<Index>& first_column) : rows_(first_column.size()) {
+  for (std::size_t row = 0; row < rows_; row += kSquare) {
+    const Index* rows = first_column.data() + row;
+    first_.push_back(*std::min_element(rows, rows + std::min(kSquare, rows_ - row)) / kSquare);
+    origin_.push_back(size_ - first_.back() * kArea);
+    size_ += (first_.size() - first_.back()) * kArea;
+  }
+}
+
+double Skyline::tile_products() const {
+  double products = 0;
+  for (std::size_t row = 0; row < first_.size(); ++row) {
+    for (std::size_t column = first_[row]; column <= row; ++column) {
+      products += static_cast<double>(column + 1 - std::max(first_[row], first_[column]));
+    }
+  }
+  return products;
+}
+
+void Skyline::clear(ThreadPool& pool) {
+  values_.at_least(size_);
+  pool.run_ranges(size_, 16 * kArea,
+                  [&](std::size_t first, std::size_t last) { std::fill(values() + first, values() + last, 0.0); });
+  for (std::size_t row = rows_; row < padded_rows(); ++row) values()[row_offset(row) + kSquare * row] = 1;
+}
+
+bool Skyline::factor(const PassTable& table, ThreadPool& pool) {
+  // Each row follows the one above it across the matrix, so threads work as a pipeline.
+  std::atomic<std::size_t> finished{0};
+  std::atomic<bool> positive{true};
+  pool.run_in_order(first_.size(), [&](std::size_t row, int) {
+    for (std::size_t column = first_[row]; column < row; ++column) {
+      ThreadPool::spin_until([&] { return finished > column; });
+      const std::size_t first = std::max(first_[row], first_[column]);
+      double* entry = tile(row, column);
+      table.subtract_product(entry, tile(row, first), tile(column, first), (column - first) * kSquare);
+      alignas(64) double negated[kArea];
+      for (std::size_t k = 0; k < kArea; ++k) negated[k] = -std::exchange(entry[k], 0.0);
+      table.subtract_product(entry, negated, tile(column, column), kSquare);
+      table.subtract_product(tile(row, row), entry, entry, kSquare);
+    }
+    if (!invert_factor(tile(row, row))) positive = false;
+    ThreadPool::spin_until([&] { return finished == row; });
+    ++finished;
+  });
+  return positive;
+}
+
+void Skyline::solve(double* x) const {
+  const auto piece = [&](std::size_t row) { return Piece(x + row * kSquare); };
+  const auto square = [&](std::size_t row, std::size_t column) { return Eigen::Map<const Square>(tile(row, column)); };
+  for (std::size_t row = 0; row < first_.size(); ++row) {
+    for (std::size_t column = first_[row]; column < row; ++column)
+      piece(row).noalias() -= square(row, column) * piece(column);
+    piece(row) = square(row, row) * piece(row);
+  }
+  for (std::size_t row = first_.size(); row-- > 0;) {
+    piece(row) = square(row, row).transpose() * piece(row);
+    for (std::size_t column = first_[row]; column < row; ++column) {
+      piece(column).noalias() -= square(row, column).transpose() * piece(row);
+    }
+  }
+}
+
+}  // namespace ba_gpu::cpu

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <vector>
+
+#include "cpu/passes.h"
+
+namespace ba_gpu::cpu {
+
+/// The lower triangle of a symmetric matrix, kept from each row's first entry to the diagonal, in square tiles.
+/// A Cholesky factor fills exactly this envelope, so one code serves dense, banded and arrow-shaped systems.
+class Skyline {
+ public:
+  /// Works out the shape; nothing is allocated before clear().
+  explicit Skyline(const std::vector<Index>& first_column);
+
+  [[nodiscard]] double bytes() const { return static_cast<double>(size_) * sizeof(double); }
+  /// How many products of two tiles factor() takes.
+  [[nodiscard]] double tile_products() const;
+
+  void clear(ThreadPool& pool);
+  /// Entry (row, column) is values()[row_offset(row) + kSquare * column], for column <= row.
+  [[nodiscard]] double* values() const { return values_.data(); }
+  [[nodiscard]] std::size_t row_offset(std::size_t row) const { return origin_[row / kSquare] + row % kSquare; }
+
+  /// False if the matrix is not positive definite.
+  bool factor(const PassTable& table, ThreadPool& pool);
+  /// Solves in place; `x` is padded to padded_rows().
+  void solve(double* x) const;
+  [[nodiscard]] std::size_t padded_rows() const { return first_.size() * kSquare; }
+
+ private:
+  [[nodiscard]] double* tile(std::size_t row, std::size_t column) const {
+    return values() + (origin_[row] + column * kSquare * kSquare);
+  }
+
+  std::size_t rows_, size_ = 0;
+  std::vector<std::size_t> first_, origin_;  // By row of tiles. An origin may wrap below zero.
+  Buffer<double> values_;
+};
+
+}  // namespace ba_gpu::cpu

@@ -1,0 +1,41 @@
+#pragma once
+
+#include "adjust/reseat.h"
+#include "cpu/passes.h"
+
+namespace ba_gpu::cpu {
+
+/// A tile's slots regrouped by point, for the work that needs a whole track at once. Reused from tile to tile.
+class TileTracks {
+ public:
+  /// The Track of adjust/reseat.h.
+  struct Track {
+    const TileWork& tile;
+    const Camera<double>* cameras;
+    const Index *slots, *runs;
+    Index length;
+
+    [[nodiscard]] Index size() const { return length; }
+    Sighting operator[](Index k) const {
+      const Index slot = slots[k];
+      return {cameras + tile.runs[runs[k]].image,
+              {tile.pixel_x[slot], tile.pixel_y[slot]},
+              tile.precision == nullptr ? 1.0 : tile.precision[slot]};
+    }
+  };
+
+  void build(const TileWork& tile);
+
+  [[nodiscard]] Track track(const TileWork& tile, const Camera<double>* cameras, std::size_t point) const {
+    return {tile, cameras, &slots_[begin_[point]], &runs_[begin_[point]], begin_[point + 1] - begin_[point]};
+  }
+  /// Where each slot stands among the tracks; padding goes to one place past them all.
+  [[nodiscard]] const Index* places() const { return places_.data(); }
+  [[nodiscard]] const Index* runs() const { return runs_.data(); }
+  [[nodiscard]] Index end_of(std::size_t point) const { return begin_[point + 1]; }
+
+ private:
+  Buffer<Index> begin_, slots_, runs_, places_;
+};
+
+}  // namespace ba_gpu::cpu

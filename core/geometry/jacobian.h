@@ -1,0 +1,70 @@
+#pragma once
+
+#include "geometry/projection.h"
+
+namespace ba_gpu {
+
+/// One observation's Jacobians, rebuilt in registers from its point p in the camera's frame. An image's columns
+/// are a turn and a shift in that frame (dp = turn x p + shift), then the lens.
+template <Family F, class T>
+struct Jacobian {
+  static constexpr int kColumns = image_columns(F);
+
+  Vec3<T> p;
+  Projection<F, T> seen;
+
+  template <class S>
+  BA_INLINE Jacobian(const Optics<S>& optics, const Vec3<T>& local) : p(local), seen(project<F>(optics, local)) {}
+
+  /// The pixel's motion when p moves by dp, and the transpose of that map.
+  [[nodiscard]] BA_INLINE Vec2<T> push(const Vec3<T>& dp) const {
+    return {dot(seen.pixel.dx, dp), dot(seen.pixel.dy, dp)};
+  }
+  [[nodiscard]] BA_INLINE Vec3<T> pull(const Vec2<T>& r) const { return r.x * seen.pixel.dx + r.y * seen.pixel.dy; }
+
+  /// J_image * step, plus the effect of a further motion dp.
+  template <class S, class... Further>
+  BA_INLINE Vec2<T> push_image(const S* step, const Further&... dp) const {
+    const Vec3<T> turn{T(step[0]), T(step[1]), T(step[2])}, shift{T(step[3]), T(step[4]), T(step[5])};
+    Vec2<T> motion = push(((cross(turn, p) + shift) + ... + dp));
+    BA_UNROLL
+    for (int k = 0; k < kColumns - kPoseColumns; ++k) motion = motion + T(step[kPoseColumns + k]) * seen.by_lens[k];
+    return motion;
+  }
+
+  /// sums += J_image^T * r
+  BA_INLINE void pull_image(const Vec2<T>& r, T* sums) const {
+    const Vec3<T> force = pull(r), torque = cross(p, force);
+    const T pose[kPoseColumns] = {torque.x, torque.y, torque.z, force.x, force.y, force.z};
+    BA_UNROLL
+    for (int k = 0; k < kPoseColumns; ++k) sums[k] += pose[k];
+    BA_UNROLL
+    for (int k = 0; k < kColumns - kPoseColumns; ++k) sums[kPoseColumns + k] += dot(seen.by_lens[k], r);
+  }
+
+  BA_INLINE void image_columns_to(Vec2<T>* columns) const {
+    const Vec3<T>&dx = seen.pixel.dx, &dy = seen.pixel.dy;
+    const Vec3<T> turn_x = cross(p, dx), turn_y = cross(p, dy);
+    columns[0] = {turn_x.x, turn_y.x};
+    columns[1] = {turn_x.y, turn_y.y};
+    columns[2] = {turn_x.z, turn_y.z};
+    columns[3] = {dx.x, dy.x};
+    columns[4] = {dx.y, dy.y};
+    columns[5] = {dx.z, dy.z};
+    BA_UNROLL
+    for (int k = 0; k < kColumns - kPoseColumns; ++k) columns[kPoseColumns + k] = seen.by_lens[k];
+  }
+
+  /// The two rows of J_point, by the point in the world.
+  [[nodiscard]] BA_INLINE Vec2<Vec3<T>> point_rows(const Mat3<T>& world_from_camera) const {
+    return {world_from_camera * seen.pixel.dx, world_from_camera * seen.pixel.dy};
+  }
+};
+
+/// `p`, or a harmless point for an observation that has no derivative and therefore no weight.
+template <class T, class Mask>
+BA_INLINE Vec3<T> or_harmless(const Mask& usable, const Vec3<T>& p) {
+  return {select(usable, p.x, T(0)), select(usable, p.y, T(0)), select(usable, p.z, T(1))};
+}
+
+}  // namespace ba_gpu

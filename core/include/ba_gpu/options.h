@@ -1,0 +1,35 @@
+#pragma once
+
+#include <functional>
+#include <string>
+
+#include "ba_gpu/summary.h"
+
+namespace ba_gpu {
+
+enum class Device { automatic, cpu, cuda };
+
+/// `mixed` iterates in float32, and keeps the state, the residuals, long sums and direct solves in float64.
+enum class Precision { mixed, float64 };
+
+/// `automatic` starts with PCG and factors the reduced camera system once that is cheaper.
+enum class LinearSolver { automatic, pcg, direct };
+
+struct Options {
+  std::string kernel = "auto";  ///< `name[:key=value,...]`, as in "huber:scale=1.5"
+  Device backend = Device::automatic;
+  Precision precision = Precision::mixed;
+  LinearSolver linear_solver = LinearSolver::automatic;
+  int threads = 0;  ///< 0 uses every core; the result does not depend on it
+  int max_iterations = 100;
+  double tolerance = 1e-6;  ///< stop when a step lowers the cost by less than this fraction
+
+  /// Called on the solving thread at the start and after each step. Return false to stop and keep the last
+  /// accepted state.
+  std::function<bool(const Iteration&)> progress;
+
+  /// Throws InputError for a value out of range or a malformed kernel.
+  void validate() const;
+};
+
+}  // namespace ba_gpu

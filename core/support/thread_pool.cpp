@@ -1,0 +1,89 @@
+#include "support/thread_pool.h"
+
+#include <sched.h>
+
+#include <algorithm>
+#include <chrono>
+#include <utility>
+
+namespace ba_gpu {
+namespace {
+
+int usable_cores() {
+  cpu_set_t allowed;
+  if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) return CPU_COUNT(&allowed);
+  return static_cast<int>(std::max(1U, std::thread::hardware_concurrency()));
+}
+
+}  // namespace
+
+ThreadPool::ThreadPool(int threads) : shares_(threads > 0 ? threads : usable_cores()) {
+  try {
+    for (int worker = 1; worker < size(); ++worker) threads_.emplace_back([this, worker] { serve(worker); });
+  } catch (...) {
+    stop();
+    throw;
+  }
+}
+
+ThreadPool::~ThreadPool() { stop(); }
+
+void ThreadPool::stop() {
+  stopping_ = true;
+  ++round_;
+  round_.notify_all();
+  for (std::thread& thread : threads_) thread.join();
+}
+
+void ThreadPool::run_ranges(std::size_t items, std::size_t grain,
+                            const std::function<void(std::size_t, std::size_t)>& body) {
+  run((items + grain - 1) / grain, [&](std::size_t k, int) { body(k * grain, std::min(items, (k + 1) * grain)); });
+}
+
+void ThreadPool::dispatch(std::size_t tasks, const Task& task, int shares) {
+  if (tasks <= 1 || size() == 1) {
+    for (std::size_t k = 0; k < tasks; ++k) task(k, 0);
+    return;
+  }
+  for (int k = 0; k < size(); ++k) {
+    shares_[k].next = tasks * std::min(k, shares) / shares;
+    shares_[k].end = tasks * std::min(k + 1, shares) / shares;
+  }
+  task_ = &task;
+  open_ = true;
+  ++round_;
+  round_.notify_all();
+  work(0);
+  // A worker that wakes late finds the round closed, so nobody waits for a sleeper.
+  open_ = false;
+  spin_until([&] { return busy_ == 0; });
+  if (error_) std::rethrow_exception(std::exchange(error_, nullptr));
+}
+
+void ThreadPool::work(int worker) {
+  try {
+    for (int offset = 0; offset < size(); ++offset) {
+      Share& share = shares_[(worker + offset) % size()];
+      for (std::size_t k = share.next++; k < share.end; k = share.next++) (*task_)(k, worker);
+    }
+  } catch (...) {
+    const std::lock_guard lock(error_mutex_);
+    if (!error_) error_ = std::current_exception();
+  }
+}
+
+void ThreadPool::serve(int worker) {
+  using Clock = std::chrono::steady_clock;
+  for (unsigned seen = 0; !stopping_;) {
+    // Rounds follow each other within microseconds, much sooner than a sleeping thread wakes.
+    const auto bedtime = Clock::now() + std::chrono::milliseconds(2);
+    spin_until([&] { return round_ != seen || Clock::now() > bedtime; });
+    round_.wait(seen);
+    seen = round_;
+    ++busy_;
+    if (open_) work(worker);
+    --busy_;
+  }
+}
+
+}  // namespace ba_gpu

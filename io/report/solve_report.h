@@ -1,0 +1,25 @@
+#pragma once
+
+#include "ba_gpu/io.h"
+#include "ba_gpu/summary.h"
+#include "geometry/vec.h"
+
+namespace ba_gpu {
+
+/// The camera centres and a sample of the points.
+struct Snapshot {
+  explicit Snapshot(const Problem& problem);
+
+  std::vector<Vec3d> centres, points;
+};
+
+/// The charts of one solve, and a page made of them.
+std::string solve_charts(const Snapshot& before, const Problem& after, const Summary& summary);
+std::string solve_report(const std::string& input, const Snapshot& before, const Problem& after,
+                         const Summary& summary);
+
+/// A row for each observation: its image, point and pixel, residual, weight and inlier flag, in the ids and
+/// axes of the model's file.
+void write_residuals(const std::filesystem::path& path, const Model& model, const Summary& summary, int threads);
+
+}  // namespace ba_gpu
