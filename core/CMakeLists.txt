@@ -27,7 +27,9 @@ function(add_passes name)
   target_compile_options(passes_${name} PRIVATE ${ARGN} -ffp-contract=fast $<$<CONFIG:Release>:-O2 -ftree-vectorize>)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
     # g++ mistakes the deliberately undefined operands in its own intrinsics for uninitialised values.
-    target_compile_options(passes_${name} PRIVATE -fno-gnu-unique -Wno-maybe-uninitialized -Wno-uninitialized)
+    target_compile_options(passes_${name} PRIVATE -Wno-maybe-uninitialized -Wno-uninitialized)
+    # Expression replacement would undo the interleaving of twins.
+    target_compile_options(passes_${name} PRIVATE -fno-gnu-unique -fno-tree-ter)
   endif()
   set(sealed ${CMAKE_CURRENT_BINARY_DIR}/passes_${name}.o)
   add_custom_command(OUTPUT ${sealed}

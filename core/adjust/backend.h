@@ -41,7 +41,10 @@ struct PcgLimits {
 struct Step {
   bool valid = false;
   int pcg_steps = 0;
-  double model_decrease = 0;
+  // The quadratic model's decrease from moving the points alone, and the further one from moving the cameras.
+  double camera_decrease = 0, point_decrease = 0;
+
+  [[nodiscard]] double model_decrease() const { return camera_decrease + point_decrease; }
 };
 
 /// Owns the layout of a problem and does its sums. Every call gives the same bits on every run.
@@ -65,8 +68,8 @@ class Backend {
   virtual Survey survey(const Kernel& kernel, Residuals residuals) = 0;
   /// Gives each observation the precision that `field` has for it now.
   virtual void set_noise(const NoiseField& field) = 0;
-  /// Moves points that are stuck among outliers (see reseat.h), and returns by how much the cost fell.
-  virtual double reseat(const Kernel& kernel, double outlier_threshold, Index round) = 0;
+  /// Moves points that are stuck among outliers (see reseat.h).
+  virtual void reseat(const Kernel& kernel, double outlier_threshold, Index round) = 0;
 
   /// The current state, in the conditioned frame.
   virtual State download() = 0;

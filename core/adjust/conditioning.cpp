@@ -10,7 +10,7 @@ namespace ba_gpu {
 SceneScales measure_scene(const Problem& problem) {
   const std::vector<Camera<double>> cameras = to_cameras(problem);
   std::vector<double> x, y, z, depths, across, down;
-  for (std::size_t skip = std::bit_floor(problem.points.size() / 256 + 1) - 1;; skip /= 2) {
+  for (std::size_t skip = std::bit_floor(problem.points.size() / 128 + 1) - 1;; skip /= 2) {
     for (const Observation& seen : problem.observations) {
       if ((seen.point & skip) != 0) continue;
       const Camera<double>& camera = cameras[seen.image];

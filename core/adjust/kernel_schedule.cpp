@@ -11,6 +11,8 @@ constexpr double kLeastSigmaPx = 1e-3;
 constexpr double kAnnealing = 0.15;
 /// Iterations that a settled kernel is left alone.
 constexpr Index kRest = 3;
+/// The noise field is all but final after this many updates; later ones would only chase single residuals.
+constexpr Index kNoiseUpdates = 6;
 
 }  // namespace
 
@@ -18,6 +20,7 @@ KernelSchedule::KernelSchedule(const KernelSpec& spec, const Setup& setup)
     : tuner_(make_tuner(spec, 2, kLeastSigmaPx)),
       tuned_(spec.is_tuned()),
       automatic_(spec.name == "auto"),
+      unknowns_(setup.unknowns),
       log_variances_(NoiseGroups::kFirstImage + setup.images.size()) {}
 
 FittedKernel KernelSchedule::fitted() const {
@@ -34,6 +37,13 @@ FittedKernel KernelSchedule::fitted() const {
   return result;
 }
 
+bool KernelSchedule::is_within_noise(const Step& step, double cost) const {
+  if (kernel().family != Shape::mixture) return false;
+  // Noise alone spreads the cost of n unknowns by about sqrt(n) variances.
+  const double variance = kernel().member[0].scale * kernel().member[0].scale;
+  return step.camera_decrease < variance * (0.5 + 0.1 * sqrt(unknowns_)) && step.point_decrease < 1e-3 * cost;
+}
+
 void KernelSchedule::update(Backend& backend, bool stalled) {
   if (!tuned_) return;
   settled_ = false;
@@ -44,8 +54,11 @@ void KernelSchedule::update(Backend& backend, bool stalled) {
   const Survey survey = backend.survey(kernel(), automatic_ ? Residuals::corrected : Residuals::raw);
   double moved = tuner_->update(survey.histogram);
   if (kernel().family == Shape::mixture) {
-    if (moved < kAnnealing) moved = std::max(moved, update_noise(backend, survey) / 2);
-    backend.reseat(kernel(), tuner_->fitted().outlier_threshold(), updates_);
+    if (moved < kAnnealing && noise_updates_++ < kNoiseUpdates)
+      moved = std::max(moved, update_noise(backend, survey) / 2);
+    // Which points are stuck changes with the kernel's scale; at a steady one, a look now and then is enough.
+    if (moved >= kAnnealing || stalled || updates_ % 3 == 0)
+      backend.reseat(kernel(), tuner_->fitted().outlier_threshold(), updates_);
   }
   ++updates_;
   settled_ = moved < Tuner::kSettled;

@@ -21,13 +21,18 @@ class KernelSchedule {
   /// Whether the last update looked, and left the objective as good as unchanged.
   [[nodiscard]] bool settled() const { return settled_; }
 
+  /// `auto` knows the noise, and so can tell when a step moves the cameras by far less than their uncertainty.
+  /// Reweighting would otherwise go on for as long as single points still drift between inliers and outliers.
+  [[nodiscard]] bool is_within_noise(const Step& step, double cost) const;
+
  private:
   double update_noise(Backend& backend, const Survey& survey);
 
   std::unique_ptr<Tuner> tuner_;
   bool tuned_, automatic_;
+  double unknowns_;
   bool settled_ = true;
-  Index updates_ = 0, resting_ = 0;
+  Index updates_ = 0, noise_updates_ = 0, resting_ = 0;
   std::vector<float> log_variances_;
   NoiseField noise_;
 };

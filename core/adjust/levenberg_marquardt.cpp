@@ -8,9 +8,9 @@ namespace ba_gpu {
 namespace {
 
 constexpr int kMostRejections = 8;
-/// A solve that PCG has finished gets exact steps too, if they cost less than this many products: PCG stalls on
-/// soft modes that hardly show in the cost but do in the poses.
-constexpr double kWorthPolishing = 300;
+/// A solve that PCG has finished gets exact steps too, if they cost less than this many of its longest PCG
+/// run: PCG stalls on soft modes that hardly show in the cost but do in the poses.
+constexpr double kWorthPolishing = 3;
 
 /// Nielsen's rule, but quicker to trust a model that is exact.
 class Damping {
@@ -21,7 +21,7 @@ class Damping {
   [[nodiscard]] bool is_holding_back() const { return value_ > floor_ && !has_grown_; }
 
   void after_success(double quality) {
-    const double factor = quality > 0.9 ? 0.1 : std::max(1.0 / 3, 1 - std::pow(2 * quality - 1, 3));
+    const double factor = quality > 0.9 ? 0.2 : std::max(1.0 / 3, 1 - std::pow(2 * quality - 1, 3));
     value_ = std::max(floor_, value_ * factor);
     growth_ = 4;
   }
@@ -58,15 +58,17 @@ class Minimiser {
     for (int iteration = 1, rejections = 0; iteration <= options_.max_iterations; ++iteration) {
       if (iteration > 1) now = linearise();
       const Step step = timed("solve", [&] { return backend_.solve_step({}); });
-      const bool valid = step.valid && std::isfinite(step.model_decrease);
+      const bool valid = step.valid && std::isfinite(step.model_decrease());
       const double cost = valid ? timed("step", [&] { return backend_.try_step(); }) : HUGE_VAL;
       const double decrease = now.cost - cost, negligible = options_.tolerance * now.cost + kNoCost;
       const bool accepted = decrease > 0;
-      const bool stalled = valid && (accepted ? decrease : step.model_decrease) <= negligible;
+      const bool stalled = valid && ((accepted ? decrease : step.model_decrease()) <= negligible ||
+                                     schedule_.is_within_noise(step, now.cost));
 
+      most_pcg_steps_ = std::max(most_pcg_steps_, step.pcg_steps);
       if (accepted) backend_.accept();
       if (!report(accepted, accepted ? cost : now.cost, step.pcg_steps)) return;
-      accepted ? damping_.after_success(decrease / step.model_decrease) : damping_.after_failure();
+      accepted ? damping_.after_success(decrease / step.model_decrease()) : damping_.after_failure();
       rejections = accepted || stalled ? 0 : rejections + 1;
       if (rejections >= kMostRejections) {
         return valid ? finish(Termination::converged, "no step lowers the cost any further")
@@ -106,7 +108,7 @@ class Minimiser {
 
   /// Whether the stall may come from inexact steps or from damping rather than from the minimum.
   bool try_harder() {
-    const bool switched = consider_other_method(kWorthPolishing);
+    const bool switched = consider_other_method(kWorthPolishing * most_pcg_steps_);
     if (!switched && !(method_ == Method::direct && damping_.is_holding_back())) return false;
     damping_.drop_to_floor();
     return true;
@@ -143,6 +145,7 @@ class Minimiser {
   Summary& summary_;
   Damping damping_;
   Method method_ = Method::matrix_free;
+  int most_pcg_steps_ = 0;
 };
 
 }  // namespace

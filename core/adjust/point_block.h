@@ -54,8 +54,8 @@ inline constexpr double kWeakestDirection = sizeof(S) == 4 ? 1e-6 : 1e-9;
 template <class T, class Mask>
 BA_INLINE PointFactor<T> factor_point(const PointSums<T>& sums, const T& damping, const Mask& is_free) {
   const T trace = sums.xx + sums.yy + sums.zz, least = splat<T>(kWeakestDirection<Scalar<T>>), tiny = splat<T>(1e-20);
-  const T unit = T(1) / at_least(trace, tiny), ridge = damping * splat<T>(1.0 / 3);
-  T xx = unit * sums.xx + ridge, yy = unit * sums.yy + ridge, zz = unit * sums.zz + ridge;
+  const T unit = T(1) / at_least(trace, tiny);
+  T xx = unit * sums.xx + damping, yy = unit * sums.yy + damping, zz = unit * sums.zz + damping;
   T xy = unit * sums.xy, xz = unit * sums.xz, yz = unit * sums.yz;
 
   // Near rank two, the adjugate is the weak direction's projector times its own trace.

@@ -73,19 +73,19 @@ BA_HD bool intersect(const Sighting& first, const Sighting& second, Vec3d& point
   return true;
 }
 
-/// A Gauss-Newton step under Geman-McClure weights as wide as the threshold.
-template <Family F, class Track>
-BA_HD Vec3d polish(const Track& track, const Vec3d& point, double threshold) {
+/// A Gauss-Newton step, with weight_of(t) for an observation of squared error t.
+template <Family F, class Track, class Weight>
+BA_HD Vec3d polish(const Track& track, const Vec3d& point, const Weight& weight_of) {
   PointSums<double> sums{};
   for (Index k = 0; k < track.size(); ++k) {
     const Sighting seen = track[k];
     const Optics<double>& optics = seen.camera->optics;
     const Vec3d p = seen.camera->to_local(point);
-    if (is_behind<F>(*seen.camera, p) || !has_derivative<F>(optics, p)) continue;
+    if (!has_derivative<F>(optics, p)) continue;
     const Vec2d r = residual_of<F>(optics, p, seen.pixel);
-    const double shrink = 1 / (1 + seen.precision * dot(r, r) / threshold);
+
     sums += PointSums<double>::of(Jacobian<F, double>(optics, p).point_rows(transpose(seen.camera->rotation)),
-                                  seen.precision * shrink * shrink, r);
+                                  seen.precision * weight_of(seen.precision * dot(r, r)), r);
   }
   const PointFactor<double> factor = factor_point(sums, 1e-6, true);
   return point + factor.colour(factor.whiten(sums.g));
@@ -93,15 +93,17 @@ BA_HD Vec3d polish(const Track& track, const Vec3d& point, double threshold) {
 
 }  // namespace reseating
 
-/// A robust cost has a local minimum for each subset of a track that agrees. For a point that few observations
-/// support, this tries intersections of two rays in front of their cameras, other pairs in each round, and moves
-/// it if the best of them costs less. Returns the cost saved.
-template <Family F, class Track>
-BA_HD double reseat_point(const Track& track, const Kernel& kernel, double threshold, Index round, Vec3d& point) {
+/// Whether so few of a track's observations agree that another position may suit it better.
+BA_INLINE bool is_in_doubt(Index inliers, Index length) {
+  return inliers < length && (inliers < 3 || 2 * inliers <= length);
+}
+
+/// A robust cost has a local minimum for each subset of a track that agrees. For a point in doubt,
+/// this tries intersections of two rays in front of their cameras, other pairs in each round, and moves
+/// it if the best of them costs less. template <Family F, class Track>
+BA_HD void reseat_point(const Track& track, const Kernel& kernel, double threshold, Index round, Vec3d& point) {
   using namespace reseating;
   const Index length = track.size();
-  const Consensus now = consensus<F>(track, point, threshold);
-  if (now.inliers == length || (now.inliers >= 3 && 2 * now.inliers > length)) return 0;
 
   // A bare intersection misses the other rays by more than a fitted point would, so it is judged leniently.
   const double lenient = 4 * threshold;
@@ -119,26 +121,29 @@ BA_HD double reseat_point(const Track& track, const Kernel& kernel, double thres
       best = candidate;
     }
   }
-  if (!(least < (length - 1) * lenient)) return 0;
-  best = polish<F>(track, polish<F>(track, best, lenient), threshold);
+  if (!(least < (length - 1) * lenient)) return;
+  for (int k = 0; k < 2; ++k) {  // Geman-McClure weights, first as wide as the lenient threshold.
+    const double width = k == 0 ? lenient : threshold;
+    best = polish<F>(track, best, [&](double t) { return width * width / ((width + t) * (width + t)); });
+  }
   const double behind = 1e4 * threshold;
-  const double saved = track_cost<F>(track, point, kernel, behind) - track_cost<F>(track, best, kernel, behind);
-  if (!(saved > 0)) return 0;
-  point = best;
-  return saved;
+  if (track_cost<F>(track, best, kernel, behind) < track_cost<F>(track, point, kernel, behind)) point = best;
 }
 
 /// Whether a step has hurt a track enough to be worth a second look; `slack` is a typical observation's cost.
 BA_INLINE bool step_hurt(double before, double after, double slack) { return !(after < 1.5 * before + 2 * slack); }
 
-/// Takes back half or all of a point's step if that costs less, so that one wild point cannot spoil everyone's
-/// step. Returns the track's new cost.
+/// Takes back a point's step, or solves the point again for the new cameras, if that costs less, so that one wild
+/// point cannot spoil everyone's step. Returns the track's new cost.
 template <Family F, class Track>
 BA_HD double rescue_point(const Track& track, const Kernel& kernel, const Vec3d& before, Vec3d& point) {
-  const Vec3d step = point - before;
+  const Vec3d stepped = point;
   double least = HUGE_VAL;
-  for (int halves = 0; halves <= 2; ++halves) {
-    const Vec3d candidate = halves == 0 ? before : before + (0.5 * halves) * step;
+  point = before;
+  for (int attempt = 0; attempt < 3; ++attempt) {
+    Vec3d candidate = attempt == 0 ? before : stepped;
+    if (attempt == 2)
+      candidate = reseating::polish<F>(track, point, [&](double t) { return evaluate(kernel, t).weight; });
     if (const double cost = reseating::track_cost<F>(track, candidate, kernel, 0); cost < least) {
       least = cost;
       point = candidate;

@@ -7,7 +7,8 @@
 namespace ba_gpu {
 
 Tracks::Tracks(const Setup& setup, ThreadPool& pool)
-    : begin_(setup.track_lengths.size() + 1),
+    : all_(setup.problem.observations.data()),
+      begin_(setup.track_lengths.size() + 1),
       observations_(setup.problem.observations.size()),
       images_(observations_.size()) {
   const std::vector<Observation>& all = setup.problem.observations;

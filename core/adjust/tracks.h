@@ -21,11 +21,22 @@ class Tracks {
     return images_[(std::size_t{begin_[point]} + begin_[point + 1]) / 2];
   }
 
+  /// For a walk over `points` that has reached `k`: asks for the tracks ahead, which lie anywhere in memory.
+  BA_INLINE void prefetch(std::span<const Index> points, std::size_t k, bool with_observations) const {
+    if (k + 24 >= points.size()) return;
+    __builtin_prefetch(&begin_[points[k + 24]]);
+    __builtin_prefetch((with_observations ? observations_ : images_).data() + begin_[points[k + 16]]);
+    if (!with_observations) return;
+    const auto ahead = observations(points[k + 8]);
+    for (const Index index : {ahead.front(), ahead[ahead.size() / 2], ahead.back()}) __builtin_prefetch(all_ + index);
+  }
+
  private:
   [[nodiscard]] std::span<const Index> slice(const Buffer<Index>& values, std::size_t point) const {
     return {values.data() + begin_[point], values.data() + begin_[point + 1]};
   }
 
+  const Observation* all_;
   Buffer<Index> begin_, observations_, images_;
 };
 

@@ -85,7 +85,7 @@ class CpuBackend final : public Backend {
   Step solve_step(const PcgLimits& limits) override {
     Step step =
         method_ == Method::direct ? direct_->solve(system_, pool_) : pcg_.solve(system_, limits, [&] { multiply(); });
-    step.model_decrease += totals_.point_decrease;
+    step.point_decrease = totals_.point_decrease;
     return step;
   }
 
@@ -144,22 +144,22 @@ class CpuBackend final : public Backend {
     });
   }
 
-  double reseat(const Kernel& kernel, double outlier_threshold, Index round) override {
+  void reseat(const Kernel& kernel, double outlier_threshold, Index round) override {
     pool_.run(layout_.tiles.size(), [&](std::size_t k, int worker) {
       const TileWork tile = work_on(k, worker, false);
       TileTracks& tracks = workers_[worker].tracks;
       tracks.build(tile);
-      double saved = 0;
+      Index* inliers = workers_[worker].inliers.at_least(tile.points);
+      passes().count_inliers(tile, outlier_threshold, inliers);
       with_family(setup_.family, [&](auto family) {
         for (std::size_t point = 0; point < tile.points; ++point) {
           if (tile.anchor[point] == kNone) continue;
-          saved += reseat_point<family.value>(tracks.track(tile, tile.cameras, point), kernel, outlier_threshold, round,
-                                              positions_[first_position(k) + point]);
+          const TileTracks::Track track = tracks.track(tile, tile.cameras, point);
+          if (!is_in_doubt(inliers[point], track.size())) continue;
+          reseat_point<family.value>(track, kernel, outlier_threshold, round, positions_[first_position(k) + point]);
         }
       });
-      tile_sums_[k].cost = saved;
     });
-    return total(&TileSums::cost);
   }
 
   State download() override {
@@ -181,6 +181,7 @@ class CpuBackend final : public Backend {
   struct Worker {
     Buffer<double> slot_values, point_values, slot_scratch, point_scratch;
     Buffer<Vec2<float>> track_costs;
+    Buffer<Index> inliers;
     TileTracks tracks;
     DirectSolver::TileBlocks blocks;
   };

@@ -40,6 +40,12 @@ std::vector<Index> first_columns(const Setup& setup, const ImageGraph& graph, co
   return first;
 }
 
+void reserve_zeros(Buffer<double>& buffer, std::size_t size) {
+  if (size <= buffer.size()) return;
+  buffer.at_least(size);
+  std::fill_n(buffer.data(), buffer.size(), 0.0);
+}
+
 /// Multiply-adds of a matrix-free product, which runs in twice as many lanes as the direct solve.
 double product_work(const Setup& setup) {
   return static_cast<double>(setup.problem.observations.size() + 1) * (40.0 + 4 * setup.columns);
@@ -69,7 +75,7 @@ DirectSolver::DirectSolver(const Setup& setup, const PassTable& table, std::vect
 
 double DirectSolver::assembly_price(const Setup& setup) {
   const auto active = static_cast<double>(setup.active_columns.size());
-  return 15 + setup.observation_pairs() * 6 * active * active / product_work(setup);
+  return 30 + setup.observation_pairs() * 10 * active * active / product_work(setup);
 }
 
 double DirectSolver::price() const {
@@ -79,9 +85,8 @@ double DirectSolver::price() const {
 void DirectSolver::pair_up(const Passes& passes, const TileWork& tile, const TileTracks& tracks,
                            TileBlocks& blocks) const {
   const std::size_t record = 3 * stride_, area = active_ * stride_, records = (tile.slots + 1) * record;
-  if (blocks.couplings.size() < records) std::fill_n(blocks.couplings.at_least(records), records, 0.0);
-  if (blocks.row.size() < tile.run_count * area)
-    std::fill_n(blocks.row.at_least(tile.run_count * area), tile.run_count * area, 0.0);
+  reserve_zeros(blocks.couplings, records);
+  reserve_zeros(blocks.row, tile.run_count * area);
   const Couplings couplings{tracks.places(), setup_.active_columns.data(), static_cast<int>(active_),
                             static_cast<int>(stride_), blocks.couplings.data()};
   passes.couple(tile, couplings);

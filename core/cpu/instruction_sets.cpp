@@ -16,7 +16,7 @@ std::vector<InstructionSet> supported_instruction_sets() {
   if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
     sets.push_back({"AVX2", cpu::ba_gpu_passes_avx2()});
 #endif
-  #ifdef BA_GPU_HAS_portable
+#ifdef BA_GPU_HAS_portable
   sets.push_back({"portable 128-bit SIMD", cpu::ba_gpu_passes_portable()});
 #endif
   if (sets.empty()) throw BackendError("this build has no SIMD path that the processor can run");

@@ -29,11 +29,12 @@ std::vector<Index> order_points(const Setup& setup, const Tracks& tracks) {
 std::vector<std::size_t> cut_tiles(const Setup& setup, const Tracks& tracks, const std::vector<Index>& order,
                                    Layout& layout) {
   const std::size_t total = setup.problem.observations.size();
-  const std::size_t usual = std::clamp<std::size_t>(total / 12, 1024, 12288), largest = std::max(usual, total / 8);
+  const std::size_t usual = std::clamp<std::size_t>(total / 8 + 1, 1024, 12288), largest = std::max(usual, total / 8);
   std::vector<std::size_t> begin{0};
   std::vector<Index> counts(setup.images.size()), seen;
   std::size_t observations = 0;
   for (std::size_t k = 0; k < order.size(); ++k) {
+    tracks.prefetch(order, k, false);
     for (const Index image : tracks.images(order[k])) {
       if (counts[image]++ == 0) seen.push_back(image);
     }
@@ -58,24 +59,28 @@ std::vector<std::size_t> cut_tiles(const Setup& setup, const Tracks& tracks, con
 
 void fill_tile(const Setup& setup, const Tracks& tracks, std::span<const Index> points, const Tile& tile,
                std::size_t* next_slot, Layout& layout) {
-  const auto put = [&](std::size_t slot, std::size_t point, double x, double y) {
-    layout.slot_point[slot] = static_cast<Index>(point);
-    layout.pixel_x[slot] = x;
-    layout.pixel_y[slot] = y;
+  Index* slot_point = &layout.slot_point[tile.first_slot];
+  double *pixel_x = &layout.pixel_x[tile.first_slot], *pixel_y = &layout.pixel_y[tile.first_slot];
+  // Besides setting the padding, this brings the tile into cache in order, ahead of the scattered writes.
+  std::fill_n(slot_point, tile.slots, static_cast<Index>(tile.points - 1));
+  std::fill_n(pixel_x, tile.slots, 0.0);
+  std::fill_n(pixel_y, tile.slots, 0.0);
+  const auto put = [=](std::size_t slot, std::size_t point, double x, double y) {
+    slot_point[slot] = static_cast<Index>(point);
+    pixel_x[slot] = x;
+    pixel_y[slot] = y;
   };
-  for (const Run& run : std::span(layout.runs).subspan(tile.first_run, tile.runs)) {
-    next_slot[run.image] = tile.first_slot + run.first;
-    for (std::size_t k = run.count; k % kPacket != 0; ++k) put(next_slot[run.image] + k, tile.points - 1, 0, 0);
-  }
-  for (std::size_t k = 0; k < tile.points; ++k) {
-    const Index point = k < points.size() ? points[k] : kNone;
-    layout.original[tile.first_point + k] = point;
-    layout.anchor[tile.first_point + k] = point != kNone && setup.point_is_free(point) ? tracks.anchor(point) : kNone;
-    if (point == kNone) continue;
-    for (const Index index : tracks.observations(point)) {
-      const Observation& seen = setup.problem.observations[index];
-      put(next_slot[seen.image]++, k, seen.x, seen.y);
-    }
+  for (const Run& run : std::span(layout.runs).subspan(tile.first_run, tile.runs)) next_slot[run.image] = run.first;
+  std::fill(std::copy(points.begin(), points.end(), &layout.original[tile.first_point]),
+            layout.original.data() + tile.first_point + tile.points, kNone);
+  std::fill_n(&layout.anchor[tile.first_point], tile.points, kNone);
+  const Observation* all = setup.problem.observations.data();
+  const std::vector<bool>& fixed = setup.problem.fixed_points;
+  for (std::size_t k = 0; k < points.size(); ++k) {
+    tracks.prefetch(points, k, true);
+    const auto track = tracks.observations(points[k]);
+    if (fixed.empty() || !fixed[points[k]]) layout.anchor[tile.first_point + k] = all[track[track.size() / 2]].image;
+    for (const Index index : track) put(next_slot[all[index].image]++, k, all[index].x, all[index].y);
   }
 }
 

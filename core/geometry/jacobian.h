@@ -32,14 +32,15 @@ struct Jacobian {
     return motion;
   }
 
-  /// sums += J_image^T * r
-  BA_INLINE void pull_image(const Vec2<T>& r, T* sums) const {
+  /// Calls add(k, value) with each entry of J_image^T * r.
+  template <class Add>
+  BA_INLINE void pull_image(const Vec2<T>& r, const Add& add) const {
     const Vec3<T> force = pull(r), torque = cross(p, force);
     const T pose[kPoseColumns] = {torque.x, torque.y, torque.z, force.x, force.y, force.z};
     BA_UNROLL
-    for (int k = 0; k < kPoseColumns; ++k) sums[k] += pose[k];
+    for (int k = 0; k < kPoseColumns; ++k) add(k, pose[k]);
     BA_UNROLL
-    for (int k = 0; k < kColumns - kPoseColumns; ++k) sums[kPoseColumns + k] += dot(seen.by_lens[k], r);
+    for (int k = 0; k < kColumns - kPoseColumns; ++k) add(kPoseColumns + k, dot(seen.by_lens[k], r));
   }
 
   BA_INLINE void image_columns_to(Vec2<T>* columns) const {

@@ -39,6 +39,7 @@ struct Kernel {
   /// For `mixture`: the tail's width in scales, and the log of its density over the core's at zero.
   double tail_width = 1;
   double tail_log_odds = 0;
+  double log_peak = 0;  ///< ln(1 + those odds)
 };
 
 template <class T>
@@ -74,9 +75,9 @@ BA_INLINE Loss<T> barron(const T& u, double alpha) {
 template <class T>
 BA_INLINE void mixture_parts(const Kernel& kernel, const T& u, T& core, T& tail) {
   const double nu = kernel.member[0].shape, d = kernel.dimension;
-  core = splat<T>(-(nu + d) / 2) * log1p(u * splat<T>(1 / nu));
+  core = splat<T>(-(nu + d) / 2) * log(T(1) + u * splat<T>(1 / nu));
   tail = splat<T>(kernel.tail_log_odds) -
-         splat<T>((1 + d) / 2) * log1p(u * splat<T>(1 / (kernel.tail_width * kernel.tail_width)));
+         splat<T>((1 + d) / 2) * log(T(1) + u * splat<T>(1 / (kernel.tail_width * kernel.tail_width)));
 }
 
 /// -2 log of the mixture's density, scaled so that the core's weight at zero is 1.
@@ -86,8 +87,8 @@ BA_INLINE Loss<T> mixture(const Kernel& kernel, const T& u) {
   T core, tail;
   mixture_parts(kernel, u, core, tail);
   const T lesser = decay(abs(core - tail)), inlier = select(core > tail, T(1), lesser) / (T(1) + lesser);
-  const T at_zero = log1p(exp(splat<T>(kernel.tail_log_odds)));
-  return {splat<T>(2 * unit) * (at_zero - at_least(core, tail) - log1p(lesser)),
+  const T at_zero = splat<T>(kernel.log_peak);
+  return {splat<T>(2 * unit) * (at_zero - at_least(core, tail) - log(T(1) + lesser)),
           inlier * splat<T>(nu) / (splat<T>(nu) + u) +
               (T(1) - inlier) * splat<T>(unit * (1 + d)) / (splat<T>(kernel.tail_width * kernel.tail_width) + u)};
 }

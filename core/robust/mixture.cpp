@@ -11,7 +11,8 @@ namespace {
 using Cells = std::vector<Histogram::Cell>;
 using Coordinates = Eigen::Vector4d;
 
-constexpr double kLeastNu = 2, kMostNu = 200, kLeastTailWidth = 6, kMostTailShare = 0.75;
+// Below four degrees of freedom the core would take over the tail's job.
+constexpr double kLeastNu = 4, kMostNu = 200, kLeastTailWidth = 6, kMostTailShare = 0.75;
 
 double logistic(double x) { return 1 / (1 + exp(-x)); }
 double logit(double p) { return log(p / (1 - p)); }
@@ -36,7 +37,7 @@ Eigen::VectorXd log_densities(const Mixture& m, int d, const Cells& cells) {
   for (Eigen::Index k = 0; k < logs.size(); ++k) {
     double core = 0, tail = 0;
     kernels::mixture_parts(kernel, cells[k].t / (m.sigma * m.sigma), core, tail);
-    logs[k] = peak + std::max(core, tail) + log1p(exp(-abs(core - tail)));
+    logs[k] = peak + std::max(core, tail) + log(1 + exp(-abs(core - tail)));
   }
   return logs;
 }
@@ -51,6 +52,7 @@ Kernel Mixture::kernel(int dimension) const {
   result.tail_width = tail_width;
   result.tail_log_odds = logit(tail_share) + log_student_peak(1, dimension) - dimension * log(tail_width) -
                          log_student_peak(nu, dimension);
+  result.log_peak = log1p(exp(result.tail_log_odds));
   return result;
 }
 

@@ -22,6 +22,13 @@
 #endif
 #endif
 
+/// For the lambdas of hot loops.
+#if defined(__CUDACC__) || defined(__SANITIZE_ADDRESS__)
+#define BA_LAMBDA
+#else
+#define BA_LAMBDA __attribute__((always_inline))
+#endif
+
 namespace ba_gpu {
 
 using Index = std::uint32_t;

@@ -3,7 +3,6 @@
 // Plain loads and in-lane transposes are several times faster than gather and scatter instructions.
 
 #include <cstring>
-#include <numeric>
 #include <xsimd/xsimd.hpp>
 
 #include "support/portable.h"
@@ -163,23 +162,26 @@ BA_INLINE auto lanes_below(std::ptrdiff_t count) {
 }
 
 /// totals[k] = the sum of the lanes of sums[k].
-template <class S>
-inline void sum_lanes(const Batch<S>* sums, std::size_t count, double* totals) {
-  // Not xsimd::haddp, which in version 8 returns AVX-512's float sums in the wrong order.
-  for (std::size_t first = 0; first < count; first += kChunk<S>) {
+template <std::size_t Count, class S>
+BA_INLINE void sum_lanes(const Batch<S>* sums, double* totals) {
+// Not xsimd::haddp, which in version 8 returns AVX-512's float sums in the wrong order.
+#pragma GCC unroll 5
+  for (std::size_t first = 0; first < Count; first += kChunk<S>) {
     Batch<S> rows[kChunk<S>];
     BA_UNROLL
-    for (std::size_t k = 0; k < kChunk<S>; ++k) rows[k] = sums[std::min(first + k, count - 1)];
+    for (std::size_t k = 0; k < kChunk<S>; ++k) rows[k] = sums[std::min(first + k, Count - 1)];
     lanes::transpose(rows);
     alignas(64) S values[kLanes<S>];
-    std::accumulate(rows + 1, rows + kChunk<S>, rows[0]).store_aligned(values);
+    BA_UNROLL
+    for (std::size_t k = 1; k < kChunk<S>; ++k) rows[0] += rows[k];
+    rows[0].store_aligned(values);
     auto sum = lanes::Lane<S>::load_aligned(values);
     BA_UNROLL
     for (std::size_t k = kChunk<S>; k < kLanes<S>; k += kChunk<S>) sum += lanes::Lane<S>::load_aligned(values + k);
     sum.store_aligned(values);
     BA_UNROLL
     for (std::size_t k = 0; k < kChunk<S>; ++k) {
-      if (first + k < count) totals[first + k] = values[k];
+      if (first + k < Count) totals[first + k] = values[k];
     }
   }
 }

@@ -116,7 +116,7 @@ void sum_images(const TileWork& work, double* run_sums) {
       const Mat2<T> reduced = reduced_weight(seen.q, seen.weight);
       Vec2<T> columns[kColumns];
       seen.jacobian.image_columns_to(columns);
-      const auto add_row = [&](int a) __attribute__((always_inline)) {
+      const auto add_row = [&](int a) BA_LAMBDA {
         sums[a] += dot(columns[a], pull);
         sums[kAt.diagonal(a)] += seen.weight * dot(columns[a], columns[a]);
         const Vec2<T> weighted = reduced * columns[a];
@@ -132,7 +132,7 @@ void sum_images(const TileWork& work, double* run_sums) {
         for (int a = 0; a < kColumns; ++a) add_row(a);
       }
     }
-    sum_lanes(sums, kAt.size(), run_sums);
+    sum_lanes<kAt.size()>(sums, run_sums);
     run_sums += kAt.size();
   }
 }

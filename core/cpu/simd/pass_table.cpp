@@ -9,8 +9,13 @@ namespace ba_gpu::cpu {
 namespace {
 
 template <Family F, class S>
-constexpr Passes kPasses{linearise<F, S>, sum_images<F, S>, survey<F, S>,
-                         multiply<F, S>,  try_step<F, S>,   std::is_same_v<S, double> ? couple<F> : nullptr};
+constexpr Passes kPasses{linearise<F, S>,
+                         sum_images<F, S>,
+                         survey<F, S>,
+                         count_inliers<F, S>,
+                         multiply<F, S>,
+                         try_step<F, S>,
+                         std::is_same_v<S, double> ? couple<F> : nullptr};
 
 constexpr PassTable kTable{{{kPasses<Family::radial, float>, kPasses<Family::radial, double>},
                             {kPasses<Family::brown, float>, kPasses<Family::brown, double>},

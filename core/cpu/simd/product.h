@@ -2,10 +2,40 @@
 // The matrix-free Schur product and the back-substitution, which share their first half.
 
 #include "cpu/simd/linearise.h"
+#include "cpu/simd/twin.h"
 
 namespace ba_gpu::cpu {
 
 inline constexpr std::size_t kVectorRecord = 4;
+
+/// Asks for memory a few lines at a time from inside a loop that is busy with arithmetic, so that the two overlap.
+/// Asking for an address that is not mapped does no harm.
+class Prefetcher {
+ public:
+  explicit Prefetcher(const void* first) : next_(reinterpret_cast<std::uintptr_t>(first)) {}
+
+  template <std::size_t Bytes>
+  BA_INLINE void advance() {
+    BA_UNROLL
+    for (std::size_t offset = 0; offset < Bytes; offset += 64) {
+      __builtin_prefetch(reinterpret_cast<const void*>(next_ + offset), 0, 2);  // NOLINT(performance-no-int-to-ptr)
+    }
+    next_ += Bytes;
+  }
+
+ private:
+  std::uintptr_t next_;
+};
+
+/// Calls body(Width, slot, jacobian, weight) along a run. Only the radial family leaves registers for twins.
+template <Family F, class S, class Body>
+BA_INLINE void each_jacobian(const TileView<S>& tile, const Run& run, const Optics<S>& optics, const Body& body) {
+  each_batch<S, F == Family::radial>(run.first, run.count, [&]<class W>(W width, std::size_t slot) BA_LAMBDA {
+    const Jacobian<F, typename W::T> jacobian(optics,
+                                              W::join3(slot, [&](std::size_t at) BA_LAMBDA { return tile.local(at); }));
+    body(width, slot, jacobian, W::join(slot, [&](std::size_t at) BA_LAMBDA { return tile.weight(at); }));
+  });
+}
 
 template <Family F, class S>
 BA_INLINE std::array<S, image_columns(F)> step_of(const double* image_step, Index image) {
@@ -19,19 +49,24 @@ template <Family F, class S>
 void push_to_points(const TileView<S> tile, const double* image_step) {
   using T = Batch<S>;
   std::fill_n(tile.records(), tile.points * kVectorRecord, S(0));
+  Prefetcher factors(tile.point_values);
   for (const Run& run : tile.all_runs()) {
     const Camera<S> camera = tile.camera(run.image);
     const auto step = step_of<F, S>(image_step, run.image);
-    for (std::size_t slot = run.first, end = slot + run.count; slot < end; slot += tile.kStep) {
-      const Jacobian<F, T> jacobian(camera.optics, tile.local(slot));
-      const Vec3<T> force =
-          cast<T>(transpose(camera.rotation)) * jacobian.pull(tile.weight(slot) * jacobian.push_image(step.data()));
-      scatter<true, kVectorRecord>(tile.records(), tile.slot_point + slot, std::array{force.x, force.y, force.z, T(0)});
-    }
+    each_jacobian<F>(tile, run, camera.optics,
+                     [&]<class W>(W, std::size_t slot, const auto& jacobian, const auto& weight) BA_LAMBDA {
+                       const auto force = cast<typename W::T>(transpose(camera.rotation)) *
+                                          jacobian.pull(weight * jacobian.push_image(step.data()));
+                       W::split3(slot, force, [&](std::size_t at, const Vec3<T>& part) BA_LAMBDA {
+                         factors.advance<3 * sizeof(T)>();
+                         scatter<true, kVectorRecord>(tile.records(), tile.slot_point + at,
+                                                      std::array{part.x, part.y, part.z, T(0)});
+                       });
+                     });
   }
 }
 
-/// Replaces each record s by M^T (M s - M g), or by M^T M s without `WithPull`: minus the point's step.
+/// Replaces each record s by the point's step M^T (M g - M s); without `WithPull`, g is taken as zero.
 template <bool WithPull, class S>
 void solve_points(const TileView<S> tile) {
   using T = Batch<S>;
@@ -39,10 +74,10 @@ void solve_points(const TileView<S> tile) {
     S* records = tile.records() + point * kVectorRecord;
     const auto sum = gather<3, kVectorRecord>(records, InOrder());
     const PointFactor<T> factor = tile.factor(point);
-    Vec3<T> white = factor.whiten(Vec3<T>{sum[0], sum[1], sum[2]});
+    Vec3<T> white = -factor.whiten(Vec3<T>{sum[0], sum[1], sum[2]});
     if constexpr (WithPull) {
       const auto pull = [&](std::size_t k) { return load(tile.point_field(point, tile.kPull + k)); };
-      white = white - Vec3<T>{pull(0), pull(1), pull(2)};
+      white = white + Vec3<T>{pull(0), pull(1), pull(2)};
     }
     const Vec3<T> z = factor.colour(white);
     scatter<false, kVectorRecord>(records, InOrder(), std::array{z.x, z.y, z.z, T(0)});
@@ -56,19 +91,27 @@ void multiply(const TileWork& work, const double* image_step, double* run_sums) 
   const TileView<S> tile(work);
   push_to_points<F>(tile, image_step);
   solve_points<false>(tile);
+  // This thread's next tile is usually the one that follows in memory.
+  Prefetcher next_values(tile.slot_field(tile.slots, 0)), next_indices(tile.slot_point + tile.slots);
   for (const Run& run : tile.all_runs()) {
     const Camera<S> camera = tile.camera(run.image);
     const auto step = step_of<F, S>(image_step, run.image);
-    std::array<T, kColumns> sums;
-    sums.fill(T(0));
-    for (std::size_t slot = run.first, end = slot + run.count; slot < end; slot += tile.kStep) {
-      const auto z = gather<3, kVectorRecord>(tile.records(), tile.slot_point + slot);
-      const Jacobian<F, T> jacobian(camera.optics, tile.local(slot));
-      const Vec2<T> left = jacobian.push_image(step.data(), -(cast<T>(camera.rotation) * Vec3<T>{z[0], z[1], z[2]}));
-      jacobian.pull_image(tile.weight(slot) * left, sums.data());
-    }
-    const std::array<T, kColumns> finished = sums;  // Only the copy has its address taken.
-    sum_lanes(finished.data(), kColumns, run_sums);
+    T sums[kColumns];
+    BA_UNROLL
+    for (int k = 0; k < kColumns; ++k) sums[k] = T(0);
+    each_jacobian<F>(
+        tile, run, camera.optics,
+        [&]<class W>(W, std::size_t slot, const auto& jacobian, const auto& weight) BA_LAMBDA {
+          const auto point_step = W::join3(slot, [&](std::size_t at) BA_LAMBDA {
+            next_values.advance<kSlotValues * sizeof(T)>();
+            next_indices.advance<kLanes<S> * sizeof(Index)>();
+            const auto z = gather<3, kVectorRecord>(tile.records(), tile.slot_point + at);
+            return Vec3<T>{z[0], z[1], z[2]};
+          });
+          const auto left = jacobian.push_image(step.data(), cast<typename W::T>(camera.rotation) * point_step);
+          jacobian.pull_image(weight * left, [&](int k, const auto& value) BA_LAMBDA { sums[k] += W::fold(value); });
+        });
+    sum_lanes<kColumns>(sums, run_sums);
     run_sums += kColumns;
   }
 }
@@ -80,12 +123,12 @@ double try_step(const TileWork& work, const Kernel& kernel, const double* image_
   push_to_points<F>(tile, image_step);
   solve_points<true>(tile);
   for (std::size_t point = 0; point < tile.points; ++point) {
-    const S* back = tile.records() + point * kVectorRecord;
+    const S* step = tile.records() + point * kVectorRecord;
     const Index image = tile.anchor[point];
     trial_positions[point] =
         *tile.point_field(point, tile.kFactor) == 0
             ? tile.positions[point]
-            : stepped_point(tile.positions[point], {-back[0], -back[1], -back[2]}, tile.cameras[image],
+            : stepped_point(tile.positions[point], {step[0], step[1], step[2]}, tile.cameras[image],
                             trial_cameras[image], image_step + std::size_t{image} * image_columns(F));
     track_costs[point] = {static_cast<float>(*tile.point_field(point, tile.kCost) / 2), 0};
   }

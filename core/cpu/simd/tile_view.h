@@ -22,7 +22,7 @@ struct TileView : TileWork {
   [[nodiscard]] std::span<const Run> all_runs() const { return {runs, run_count}; }
 
   [[nodiscard]] BA_INLINE S* slot_field(std::size_t slot, std::size_t field) const {
-    return static_cast<S*>(slot_values) + (slot / kPacket * kSlotValues + field) * kPacket + slot % kPacket;
+    return static_cast<S*>(slot_values) + slot * kSlotValues - slot % kPacket * (kSlotValues - 1) + field * kPacket;
   }
   [[nodiscard]] BA_INLINE S* point_field(std::size_t point, std::size_t field) const {
     return static_cast<S*>(point_values) + (point / kPacket * kPointValues + field) * kPacket + point % kPacket;

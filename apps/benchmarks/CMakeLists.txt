@@ -1,0 +1,17 @@
+# Built by the target `benchmarks`.
+function(add_benchmark name)
+  add_executable(ba_gpu_${name} EXCLUDE_FROM_ALL ${name}.cpp)
+  target_link_libraries(ba_gpu_${name} PRIVATE ba_gpu_io ${ARGN})
+  set_target_properties(ba_gpu_${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+  add_dependencies(benchmarks ba_gpu_${name})
+endfunction()
+
+add_custom_target(benchmarks)
+add_benchmark(schur_product)
+find_package(Ceres QUIET)
+if(Ceres_FOUND)
+  add_benchmark(versus_ceres Ceres::ceres)
+else()
+  add_custom_command(TARGET benchmarks POST_BUILD VERBATIM
+    COMMAND ${CMAKE_COMMAND} -E echo "Install libceres-dev and configure again to get ba_gpu_versus_ceres")
+endif()

@@ -1,0 +1,83 @@
+#pragma once
+// One observation's arithmetic is a single long chain, which leaves a core waiting on latency. Two batches that
+// go through it in step fill the gaps.
+
+#include "cpu/simd/batch.h"
+#include "geometry/vec.h"
+
+namespace ba_gpu::cpu {
+
+template <class S>
+struct Twin {
+  using value_type = S;
+
+  Batch<S> first, second;
+
+  Twin() = default;
+  BA_INLINE explicit Twin(S value) : first(value), second(value) {}
+  BA_INLINE Twin(Batch<S> a, Batch<S> b) : first(a), second(b) {}
+
+  BA_INLINE Twin operator-() const { return {-first, -second}; }
+  BA_INLINE Twin operator+(const Twin& o) const { return {first + o.first, second + o.second}; }
+  BA_INLINE Twin operator-(const Twin& o) const { return {first - o.first, second - o.second}; }
+  BA_INLINE Twin operator*(const Twin& o) const { return {first * o.first, second * o.second}; }
+  BA_INLINE Twin operator/(const Twin& o) const { return {first / o.first, second / o.second}; }
+  BA_INLINE void operator+=(const Twin& o) { *this = *this + o; }
+};
+
+/// Moves between a number type T, a Batch or a Twin, and the batches that it is made of.
+template <class S, bool Paired>
+struct Width {
+  using T = std::conditional_t<Paired, Twin<S>, Batch<S>>;
+
+  /// From part(slot) for each batch.
+  template <class Part>
+  BA_INLINE static T join(std::size_t slot, const Part& part) {
+    if constexpr (Paired) {
+      return {part(slot), part(slot + kLanes<S>)};
+    } else {
+      return part(slot);
+    }
+  }
+
+  template <class Part>
+  BA_INLINE static Vec3<T> join3(std::size_t slot, const Part& part) {
+    if constexpr (Paired) {
+      const Vec3<Batch<S>> a = part(slot), b = part(slot + kLanes<S>);
+      return {{a.x, b.x}, {a.y, b.y}, {a.z, b.z}};
+    } else {
+      return part(slot);
+    }
+  }
+
+  /// Calls use(slot, vector) for each batch.
+  template <class Use>
+  BA_INLINE static void split3(std::size_t slot, const Vec3<T>& v, const Use& use) {
+    if constexpr (Paired) {
+      use(slot, Vec3<Batch<S>>{v.x.first, v.y.first, v.z.first});
+      use(slot + kLanes<S>, Vec3<Batch<S>>{v.x.second, v.y.second, v.z.second});
+    } else {
+      use(slot, v);
+    }
+  }
+
+  BA_INLINE static Batch<S> fold(const T& value) {
+    if constexpr (Paired) {
+      return value.first + value.second;
+    } else {
+      return value;
+    }
+  }
+};
+
+/// Calls body(Width, slot) over `count` slots: in twins if `Pair`, and with one batch for what is left.
+template <class S, bool Pair, class Body>
+BA_INLINE void each_batch(std::size_t slot, std::size_t count, const Body& body) {
+  const std::size_t end = slot + count;
+  if constexpr (Pair) {
+    for (; slot + kLanes<S> < end; slot += 2 * kLanes<S>) body(Width<S, true>(), slot);
+  }
+  for (; slot < end; slot += kLanes<S>) body(Width<S, false>(), slot);
+}
+
+}  // namespace ba_gpu::cpu
