@@ -20,7 +20,12 @@ include(GNUInstallDirs)
 include(cmake/dependencies.cmake)
 include(cmake/warnings.cmake)
 
+include(cmake/find_cuda.cmake)
+
 add_subdirectory(core)
+if(BA_GPU_HAS_CUDA)
+  add_subdirectory(cuda)
+endif()
 add_subdirectory(io)
 add_subdirectory(apps/ba_gpu)
 add_subdirectory(apps/benchmarks)

@@ -28,6 +28,9 @@ struct Survey {
   std::vector<GroupSums> groups;  ///< in NoiseField's order; only for corrected residuals
 };
 
+/// A survey sees the points as all but undamped.
+inline constexpr double kSurveyDamping = 1e-7;
+
 enum class Residuals {
   raw,        ///< two-dimensional, as they are
   corrected,  ///< single components, freed of the shrinkage that fitting causes

@@ -17,7 +17,7 @@ constexpr Index kNoiseUpdates = 6;
 }  // namespace
 
 KernelSchedule::KernelSchedule(const KernelSpec& spec, const Setup& setup)
-    : tuner_(make_tuner(spec, 2, kLeastSigmaPx)),
+    : tuner_(make_tuner(spec, 2, {kLeastSigmaPx})),
       tuned_(spec.is_tuned()),
       automatic_(spec.name == "auto"),
       unknowns_(setup.unknowns),

@@ -23,7 +23,7 @@ class Pcg {
         vectors_(executor.template make<double>(4 * std::size_t{setup.unknowns})),
         state_(executor.template make<PcgState>(1)) {}
 
-  [[nodiscard]] const int* done() const { return &state_.data()->done; }
+  [[nodiscard]] const int* done() const { return &static_cast<PcgState*>(state_.data())->done; }
 
   /// Leaves the solution in system.step(). `multiply` turns system.image_step() into system.image_product().
   template <class Multiply>
@@ -93,7 +93,7 @@ class Pcg {
   }
 
  private:
-  [[nodiscard]] double* vector(std::size_t which) const { return vectors_.data() + which * (vectors_.size() / 4); }
+  [[nodiscard]] double* vector(std::size_t which) const { return static_cast<double*>(vectors_.data()) + which * (vectors_.size() / 4); }
 
   Executor& executor_;
   BlockJacobi<Executor> preconditioner_;

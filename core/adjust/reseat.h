@@ -100,7 +100,8 @@ BA_INLINE bool is_in_doubt(Index inliers, Index length) {
 
 /// A robust cost has a local minimum for each subset of a track that agrees. For a point in doubt,
 /// this tries intersections of two rays in front of their cameras, other pairs in each round, and moves
-/// it if the best of them costs less. template <Family F, class Track>
+/// it if the best of them costs less.
+template <Family F, class Track>
 BA_HD void reseat_point(const Track& track, const Kernel& kernel, double threshold, Index round, Vec3d& point) {
   using namespace reseating;
   const Index length = track.size();

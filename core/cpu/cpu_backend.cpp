@@ -8,8 +8,7 @@
 namespace ba_gpu::cpu {
 namespace {
 
-/// A survey sees the points as all but undamped.
-constexpr double kSurveyDamping = 1e-7;
+
 
 class CpuBackend final : public Backend {
  public:
@@ -116,7 +115,7 @@ class CpuBackend final : public Backend {
     const Passes& pass = table_.passes[static_cast<int>(setup_.family)][wide_ ? 1 : 0];
     pool_.run(layout_.tiles.size(), [&](std::size_t k, int worker) {
       const TileWork tile = work_on(k, worker, false);
-      pass.linearise(tile, kernel, kSurveyDamping);
+      pass.linearise(tile, residuals == Residuals::raw ? Kernel() : kernel, kSurveyDamping);
       pass.survey(tile, kernel, residuals,
                   {setup_.noise_groups, setup_.image_shrinkage.data(), parts[worker].histogram.counts.data(),
                    parts[worker].groups.data()});

@@ -89,8 +89,8 @@ Mixture fit_mixture(const Cells& cells, int dimension, const Mixture& start) {
   return from_coordinates(x);
 }
 
-MixtureTuner::MixtureTuner(const KernelSpec& spec, int dimension, double least_sigma)
-    : Tuner(spec, make_kernel(Shape::l2, dimension, {})), least_sigma_(least_sigma) {
+MixtureTuner::MixtureTuner(const KernelSpec& spec, int dimension, SigmaBounds bounds)
+    : Tuner(spec, make_kernel(Shape::l2, dimension, {})), least_sigma_(bounds.least), sigma_(2 * bounds.start) {
   fitted_.family = "mixture";
   fitted_.parameters["sigma"] = 0;
 }
@@ -100,7 +100,7 @@ double MixtureTuner::update(const Histogram& histogram) {
   const int d = histogram.dimension;
   const double median = histogram.quantile(0.5), typical = sqrt(median / chi_squared_median(d));
   if (typical > least_sigma_) {
-    if (sigma_ == 0 || abs(log(fit_.sigma / typical)) > 1) fit_ = Mixture{0.8 * typical};
+    if (is_first_ || abs(log(fit_.sigma / typical)) > 1) fit_ = Mixture{0.8 * typical};
     fit_ = fit_mixture(histogram.cells(4, 0.02 * median), d, fit_);
   } else {
     fit_ = {least_sigma_, kMostNu, 1e-3, 20};
@@ -108,7 +108,7 @@ double MixtureTuner::update(const Histogram& histogram) {
 
   Mixture used = fit_;
   used.sigma = std::max({fit_.sigma, sigma_ / 2, least_sigma_});
-  const double moved = sigma_ == 0 ? 1 : abs(log(used.sigma / sigma_));
+  const double moved = std::exchange(is_first_, false) ? 1 : abs(log(used.sigma / sigma_));
   sigma_ = used.sigma;
   fitted_.kernel = used.kernel(fitted_.kernel.dimension);
   fitted_.parameters = {{"sigma", used.sigma},

@@ -25,13 +25,14 @@ Mixture fit_mixture(const std::vector<Histogram::Cell>& cells, int dimension, co
 /// The `auto` kernel. Its scale at most halves in an update, which anneals a solve that starts far away.
 class MixtureTuner : public Tuner {
  public:
-  MixtureTuner(const KernelSpec& spec, int dimension, double least_sigma);
+  MixtureTuner(const KernelSpec& spec, int dimension, SigmaBounds bounds);
 
   double update(const Histogram& histogram) override;
 
  private:
   double least_sigma_;
-  double sigma_ = 0;  ///< as used; 0 before the first update
+  double sigma_;  ///< as used
+  bool is_first_ = true;
   Mixture fit_;
 };
 

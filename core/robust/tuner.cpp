@@ -24,8 +24,8 @@ double FittedKernel::outlier_threshold() const {
   return outside;
 }
 
-std::unique_ptr<Tuner> make_tuner(const KernelSpec& spec, int dimension, double least_sigma) {
-  if (spec.name == "auto") return std::make_unique<MixtureTuner>(spec, dimension, least_sigma);
+std::unique_ptr<Tuner> make_tuner(const KernelSpec& spec, int dimension, SigmaBounds bounds) {
+  if (spec.name == "auto") return std::make_unique<MixtureTuner>(spec, dimension, bounds);
   if (spec.name == "adaptive") return std::make_unique<AdaptiveTuner>(spec, dimension);
   if (spec.name == "self-tuning") return std::make_unique<SelfTuner>(spec, dimension);
   return std::make_unique<Tuner>(spec, spec.fixed_kernel(dimension));

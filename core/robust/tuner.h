@@ -41,7 +41,12 @@ class Tuner {
   FittedKernel fitted_;
 };
 
-/// `least_sigma` keeps `auto` from collapsing on residuals that are all zero; it is in the residual's unit.
-std::unique_ptr<Tuner> make_tuner(const KernelSpec& spec, int dimension, double least_sigma = 1e-9);
+/// Bounds on the scale of `auto`, in the residual's unit.
+struct SigmaBounds {
+  double least = 1e-9;  ///< keeps it from collapsing on residuals that are all zero
+  double start = 0;     ///< it anneals from at least this
+};
+
+std::unique_ptr<Tuner> make_tuner(const KernelSpec& spec, int dimension, SigmaBounds bounds = {});
 
 }  // namespace ba_gpu

@@ -25,7 +25,7 @@ void survey_raw(const TileView<S>& tile, const SurveySink& sink) {
   for (const Run& run : tile.all_runs()) {
     for (std::size_t slot = run.first; slot < run.first + run.count; ++slot) {
       const Vec2<S> r{tile.residual_x()[slot], tile.residual_y()[slot]};
-      ++sink.counts[Histogram::bin_of(static_cast<float>(dot(r, r)))];
+      sink.counts[Histogram::bin_of(static_cast<float>(dot(r, r)))] += *tile.slot_field(slot, tile.kWeight) > 0 ? 1 : 0;
     }
   }
 }
@@ -62,6 +62,7 @@ void survey(const TileWork& work, const Kernel& kernel, Residuals residuals, con
         depths[k] = NoiseGroups::depth<F>(camera.optics, Vec3<S>{p[0], p[kPacket], p[2 * kPacket]});
       }
       for (std::size_t k = 0; k < std::min(tile.kStep, end - slot); ++k) {
+        if (tile.slot_field(slot, tile.kWeight)[k] == 0) continue;
         sink.counts[Histogram::bin_of(static_cast<float>(values[0][k]))] += values[0][k] >= 0 ? 1 : 0;
         sink.counts[Histogram::bin_of(static_cast<float>(values[1][k]))] += values[1][k] >= 0 ? 1 : 0;
         const GroupSums sums = GroupSums::of(values[2][k], values[3][k]);

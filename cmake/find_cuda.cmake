@@ -1,0 +1,22 @@
+# Sets BA_GPU_HAS_CUDA if a toolkit of version 12 or later is there. 
+find_package(CUDAToolkit 12 QUIET)
+set(BA_GPU_HAS_CUDA OFF)
+if(BA_GPU_CUDA AND CUDAToolkit_FOUND AND CUDAToolkit_NVCC_EXECUTABLE )
+  if(NOT CMAKE_CUDA_COMPILER)
+    set(CMAKE_CUDA_COMPILER ${CUDAToolkit_NVCC_EXECUTABLE})
+  endif()
+  if(NOT CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
+    # Code for x.0 runs on every x.y, and the PTX on anything newer than its own.
+    set(CMAKE_CUDA_ARCHITECTURES 75-real 80-real 90)
+    if(CUDAToolkit_VERSION VERSION_GREATER_EQUAL 12.8)
+      list(APPEND CMAKE_CUDA_ARCHITECTURES 100-real 120-real)
+    endif()
+  endif()
+  enable_language(CUDA)
+  if(NOT CMAKE_CUDA20_STANDARD_COMPILE_OPTION)  # CMake knows this flag from 3.25.2.
+    set(CMAKE_CUDA20_STANDARD_COMPILE_OPTION -std=c++20)
+    set(CMAKE_CUDA20_EXTENSION_COMPILE_OPTION -std=c++20)
+  endif()
+  set(BA_GPU_HAS_CUDA ON)
+endif()
+message(STATUS "ba_gpu: CUDA back end ${BA_GPU_HAS_CUDA}")

@@ -1,0 +1,74 @@
+#pragma once
+// What kernels are given. No Jacobian is stored: a linearisation is one weight for each observation, in both
+// orders, and a factor for each point.
+
+#include "adjust/reseat.h"
+#include "cuda/layout.h"
+#include "cuda/reduce.cuh"
+
+namespace ba_gpu::gpu {
+
+/// The observations and the state.
+struct World : LayoutView {
+  const Vec3d* positions;
+  const Camera<double>* cameras;
+  const float* precision;  ///< by slot; null while the noise is even
+
+  [[nodiscard]] BA_INLINE float precision_at(std::size_t slot) const {
+    return precision == nullptr ? 1 : precision[slot];
+  }
+};
+
+template <class S>
+struct alignas(16) PaddedVec3 : Vec3<S> {};
+
+template <class S>
+struct Linearisation {
+  const Camera<S>* cameras;
+  S *slot_weight, *entry_weight;
+  PointFactor<S>* factor;
+  Vec3<S>* pull;          ///< M g
+  PaddedVec3<S>* motion;  ///< each point's answer to the vector being multiplied
+  double* cost;           ///< of each track
+};
+
+/// The Track of adjust/reseat.h.
+struct Track {
+  const World& world;
+  std::size_t point;
+
+  [[nodiscard]] BA_INLINE Index size() const { return world.length[point]; }
+  BA_INLINE Sighting operator[](Index k) const {
+    const std::size_t slot = world.slot(point, k);
+    return {world.cameras + world.slot_image[slot], world.slot_pixel[slot], world.precision_at(slot)};
+  }
+};
+
+/// One observation, projected in double and weighed in the working precision.
+template <Family F, class S>
+struct Weighed {
+  Vec2<S> residual;
+  double loss;
+  S weight;
+  bool usable;
+
+  BA_INLINE Weighed(const World& world, const Kernel& kernel, const Vec3d& position, std::size_t slot) {
+    const Camera<double>& camera = world.cameras[world.slot_image[slot]];
+    const Vec3d p = camera.to_local(position);
+    const Vec2d r = residual_of<F>(camera.optics, p, Vec2d(world.slot_pixel[slot]));
+    const float precision = world.precision_at(slot);
+    const double t = precision * dot(r, r);
+    const Loss<S> narrow = evaluate(kernel, static_cast<S>(at_most(t, 1e30)));
+    residual = {static_cast<S>(r.x), static_cast<S>(r.y)};
+    loss = kernel.family == Shape::l2 ? t : narrow.rho;
+    usable = has_derivative<F>(camera.optics, p);
+    weight = usable ? precision * narrow.weight : 0;
+  }
+};
+
+template <Family F, class S>
+BA_INLINE Jacobian<F, S> jacobian_at(const Camera<S>& camera, const Vec3d& position) {
+  return Jacobian<F, S>(camera.optics, camera.to_local(position));
+}
+
+}  // namespace ba_gpu::gpu

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace emulator {
+
+/// The emulated device: what tests may set, and what it counts. One thread uses it at a time.
+struct Device {
+  std::uint64_t seed = 1;
+  int count = 1;
+  std::size_t memory_bytes = std::size_t{8} << 30;
+  int failing_allocation = -1;           ///< counts down; the allocation that finds it at zero fails
+  std::size_t spoiled_upload_bytes = 0;  ///< uploads of this size arrive as zeros, as from a faulty device
+
+  std::size_t launches = 0, library_calls = 0, waits = 0;
+  std::size_t uploaded_bytes = 0, downloaded_bytes = 0;
+  std::size_t allocations = 0, peak_bytes = 0;
+};
+
+Device& device();
+
+/// Restores the settings, clears the counts and forgets a fault.
+void reset();
+
+std::size_t allocated_bytes();
+
+/// Whether the range lies inside one allocation.
+bool on_device(const void* first, std::size_t bytes);
+
+}  // namespace emulator

@@ -1,0 +1,101 @@
+#pragma once
+// The part of CUDA's runtime and device API that the back end uses, on top of the emulator.
+
+#include <cstddef>
+#include <cstring>
+#include <tuple>
+
+#include "tests/emulator/simt.h"
+
+#define __global__
+#define __device__
+#define __shared__
+#define __launch_bounds__(threads)
+using dim3 = emulator::Extent;
+
+inline const dim3& threadIdx = emulator::position().thread;
+inline const dim3& blockIdx = emulator::position().block;
+inline const dim3& blockDim = emulator::position().block_size;
+inline const dim3& gridDim = emulator::position().grid_size;
+
+enum cudaError_t {
+  cudaSuccess,
+  cudaErrorInvalidValue,
+  cudaErrorMemoryAllocation,
+  cudaErrorInvalidConfiguration,
+  cudaErrorLaunchFailure
+};
+enum cudaMemcpyKind { cudaMemcpyHostToDevice = 1, cudaMemcpyDeviceToHost };
+enum cudaDataType { CUDA_R_32F, CUDA_R_64F };
+inline constexpr unsigned cudaStreamNonBlocking = 1;
+
+struct CUstream_st;
+using cudaStream_t = CUstream_st*;
+
+struct cudaDeviceProp {
+  char name[256];
+};
+
+struct cudaLaunchConfig_t {
+  dim3 gridDim, blockDim;
+  std::size_t dynamicSmemBytes;
+  cudaStream_t stream;
+};
+
+const char* cudaGetErrorString(cudaError_t status);
+cudaError_t cudaGetLastError();
+cudaError_t cudaGetDeviceCount(int* count);
+cudaError_t cudaGetDevice(int* device);
+cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int device);
+cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total);
+cudaError_t cudaMalloc(void** memory, std::size_t bytes);
+cudaError_t cudaFree(void* memory);
+cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind direction,
+                            cudaStream_t stream);
+cudaError_t cudaMemsetAsync(void* memory, int value, std::size_t bytes, cudaStream_t stream);
+cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned flags);
+cudaError_t cudaStreamDestroy(cudaStream_t stream);
+cudaError_t cudaStreamSynchronize(cudaStream_t stream);
+
+namespace emulator {
+cudaError_t launch(const cudaLaunchConfig_t& config, std::size_t parameter_bytes, const std::function<void()>& kernel);
+}
+
+template <class... Parameters, class... Arguments>
+cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t* config, void (*kernel)(Parameters...),
+                               Arguments&&... arguments) {
+  static_assert((std::is_trivially_copy_constructible_v<Parameters> && ...), "kernel parameters are copied as bytes");
+  const std::tuple<Parameters...> parameters(arguments...);
+  return emulator::launch(*config, sizeof parameters, [&] { std::apply(kernel, parameters); });
+}
+
+inline void __syncthreads(emulator::Site site = {__builtin_FILE(), __builtin_LINE()}) {
+  emulator::barrier(false, site);
+}
+
+inline int __syncthreads_or(bool predicate, emulator::Site site = {__builtin_FILE(), __builtin_LINE()}) {
+  return emulator::barrier(predicate, site) ? 1 : 0;
+}
+
+inline unsigned __ballot_sync(unsigned mask, bool predicate,
+                              emulator::Site site = {__builtin_FILE(), __builtin_LINE()}) {
+  return static_cast<unsigned>(emulator::exchange(mask, predicate ? 1 : 0, emulator::kVote, site));
+}
+
+template <class T>
+T __shfl_down_sync(unsigned mask, T value, unsigned delta, emulator::Site site = {__builtin_FILE(), __builtin_LINE()}) {
+  const unsigned lane = threadIdx.x % 32;
+  std::uint64_t bits = 0;
+  std::memcpy(&bits, &value, sizeof value);
+  bits = emulator::exchange(mask, bits, lane + delta < 32 ? lane + delta : lane, site);
+  std::memcpy(&value, &bits, sizeof value);
+  return value;
+}
+
+inline int __ffs(int bits) { return __builtin_ffs(bits); }
+
+/// Threads run one at a time, so this is atomic. Floating-point atomics are left out on purpose.
+template <std::unsigned_integral T>
+T atomicAdd(T* at, T value) {
+  return std::exchange(*at, *at + value);
+}
