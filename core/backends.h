@@ -19,7 +19,8 @@ struct ChosenBackend {
 using BackendFactory = std::function<ChosenBackend(const Setup&, Precision, ThreadPool&)>;
 
 /// The entry point of the CUDA module, which is loaded only when a driver is present.
-extern "C" __attribute__((visibility("default"))) void ba_gpu_make_cuda_backend(const Setup& setup, Precision precision, ChosenBackend& result);
+extern "C" __attribute__((visibility("default"))) void ba_gpu_make_cuda_backend(const Setup& setup, Precision precision,
+                                                                                ChosenBackend& result);
 
 /// Loads the driver and the module. Throws BackendError saying which is missing.
 BackendFactory load_cuda();

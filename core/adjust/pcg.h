@@ -93,7 +93,9 @@ class Pcg {
   }
 
  private:
-  [[nodiscard]] double* vector(std::size_t which) const { return static_cast<double*>(vectors_.data()) + which * (vectors_.size() / 4); }
+  [[nodiscard]] double* vector(std::size_t which) const {
+    return static_cast<double*>(vectors_.data()) + which * (vectors_.size() / 4);
+  }
 
   Executor& executor_;
   BlockJacobi<Executor> preconditioner_;

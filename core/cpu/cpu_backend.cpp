@@ -8,8 +8,6 @@
 namespace ba_gpu::cpu {
 namespace {
 
-
-
 class CpuBackend final : public Backend {
  public:
   CpuBackend(const Setup& setup, Precision precision, ThreadPool& pool, const PassTable& table)

@@ -33,6 +33,10 @@ Model read_model(const std::filesystem::path& path, int threads = 0);
 std::vector<std::string> write_model(const Model& model, const std::filesystem::path& path,
                                      std::optional<Format> format = std::nullopt, int threads = 0);
 
+/// Reads a point cloud: PLY, KITTI .bin, or text whose first three columns, or those headed x, y and z, are the
+/// coordinates. Throws InputError.
+std::vector<Point> read_scan(const std::filesystem::path& path);
+
 /// The model with only the observations marked in `keep`, and only the points that keep two of them.
 Model keep_observations(const Model& model, const std::vector<bool>& keep);
 

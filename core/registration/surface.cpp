@@ -1,0 +1,126 @@
+#include "registration/surface.h"
+
+#include <fmt/format.h>
+
+#include <Eigen/Eigenvalues>
+#include <nanoflann.hpp>
+#include <unordered_map>
+
+#include "ba_gpu/error.h"
+#include "support/statistics.h"
+
+namespace ba_gpu {
+namespace {
+
+constexpr std::size_t kNeighbours = 10;
+
+bool is_return(const Point& p) { return p[0] != 0 || p[1] != 0 || p[2] != 0; }
+
+using Cell = std::array<std::int64_t, 3>;
+
+struct CellHash {
+  std::size_t operator()(const Cell& c) const {
+    return static_cast<std::size_t>(c[0]) * 73856093 ^ static_cast<std::size_t>(c[1]) * 19349669 ^
+           static_cast<std::size_t>(c[2]) * 83492791;
+  }
+};
+
+}  // namespace
+
+double choose_voxel(std::span<const Point> scan) {
+  std::array<std::vector<double>, 3> sample;
+  for (std::size_t k = 0; k < scan.size(); k += scan.size() / 2000 + 1) {
+    if (!is_return(scan[k]) || !std::isfinite(scan[k][0] + scan[k][1] + scan[k][2])) continue;
+    for (int axis = 0; axis < 3; ++axis) sample[axis].push_back(scan[k][axis]);
+  }
+  const Vec3d centre{median(sample[0]), median(sample[1]), median(sample[2])};
+  std::vector<double> distances;
+  for (std::size_t k = 0; k < sample[0].size(); ++k)
+    distances.push_back(norm(Vec3d{sample[0][k], sample[1][k], sample[2][k]} - centre));
+  const double reach = quantile(distances, 0.75);
+  return reach > 0 ? reach / 28 : 1;
+}
+
+std::vector<Vec3d> thin(std::span<const Point> scan, double voxel, const char* name) {
+  std::unordered_map<Cell, Index, CellHash> cells(scan.size() / 4);
+  std::vector<Vec3d> sums;
+  std::vector<double> counts;
+  Cell last{};
+  Index index = 0;
+  for (const Point& p : scan) {
+    if (!(abs(p[0]) + abs(p[1]) + abs(p[2]) < 1e18 * voxel)) {
+      throw InputError(fmt::format("point {} of the {} is not finite, or absurdly far", &p - scan.data(), name));
+    }
+    if (!is_return(p)) continue;
+    const auto floor = [&](double x) { return static_cast<std::int64_t>(x / voxel) - (x < 0 ? 1 : 0); };
+    if (const Cell cell{floor(p[0]), floor(p[1]), floor(p[2])}; sums.empty() || cell != last) {
+      index = cells.try_emplace(last = cell, sums.size()).first->second;
+    }
+    if (index == sums.size()) {
+      sums.push_back({0, 0, 0});
+      counts.push_back(0);
+    }
+    sums[index] = sums[index] + to_vec(p);
+    ++counts[index];
+  }
+  if (sums.size() < kNeighbours)
+    throw InputError(fmt::format("the {} has only {} distinct points; {} are needed", name, sums.size(), kNeighbours));
+  for (std::size_t k = 0; k < sums.size(); ++k) sums[k] = (1 / counts[k]) * sums[k];
+  return sums;
+}
+
+struct Surface::Tree {
+  /// The adaptor that nanoflann reads through.
+  struct Cloud {
+    std::vector<Point> points;
+
+    [[nodiscard]] std::size_t kdtree_get_point_count() const { return points.size(); }
+    [[nodiscard]] double kdtree_get_pt(std::size_t k, std::size_t axis) const { return points[k][axis]; }
+    template <class Box>
+    bool kdtree_get_bbox(Box& /*box*/) const {
+      return false;
+    }
+  } cloud;
+  nanoflann::KDTreeSingleIndexAdaptor<nanoflann::L2_Simple_Adaptor<double, Cloud>, Cloud, 3, Index> index;
+
+  explicit Tree(std::vector<Point> points) : cloud{std::move(points)}, index(3, cloud) {
+#if NANOFLANN_VERSION < 0x142  // Later versions build in the constructor.
+    index.buildIndex();
+#endif
+  }
+};
+
+Surface::Surface(std::vector<Vec3d> points, ThreadPool& pool) : normals_(points.size()) {
+  std::vector<Point> arrays(points.size());
+  std::transform(points.begin(), points.end(), arrays.begin(), to_array);
+  tree_ = std::make_unique<Tree>(std::move(arrays));
+  pool.run_ranges(points.size(), 256, [&](std::size_t first, std::size_t last) {
+    for (std::size_t k = first; k < last; ++k) {
+      std::array<Index, kNeighbours> found{};
+      std::array<double, kNeighbours> distances{};
+      tree_->index.knnSearch(tree_->cloud.points[k].data(), kNeighbours, found.data(), distances.data());
+      Eigen::Vector3d sum = Eigen::Vector3d::Zero();
+      Eigen::Matrix3d squares = Eigen::Matrix3d::Zero();
+      for (const Index other : found) {
+        const Vec3d d = points[other] - points[k];
+        const Eigen::Vector3d offset(d.x, d.y, d.z);
+        sum += offset;
+        squares += offset * offset.transpose();
+      }
+      Eigen::SelfAdjointEigenSolver<Eigen::Matrix3d> axes;
+      axes.computeDirect(squares - sum * sum.transpose() / kNeighbours);
+      normals_[k] = {axes.eigenvectors()(0, 0), axes.eigenvectors()(1, 0), axes.eigenvectors()(2, 0)};
+    }
+  });
+}
+
+Surface::~Surface() = default;
+
+Surface::Plane Surface::nearest(const Vec3d& query) const {
+  Index found = 0;
+  double distance = 0;
+  tree_->index.knnSearch(to_array(query).data(), 1, &found, &distance);
+  return {to_vec(tree_->cloud.points[found]), normals_[found]};
+}
+
+}  // namespace ba_gpu

@@ -1,0 +1,78 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <vector>
+
+#include "ba_gpu/smoother.h"
+
+namespace ba_gpu {
+
+using RowMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+/// |A d - b|^2 / 2 over some variables' offsets d from where they started, stored as [A b].
+struct LinearTerm {
+  std::vector<Variable> variables;
+  RowMatrix rows;
+};
+
+/// The square-root factor R of a sum of linear terms, with a block row for each variable. Each row also keeps
+/// what its subtree of the elimination tree passes upwards, so a change redoes only the rows between the changed
+/// variables and the root.
+class SquareRoot {
+ public:
+  void add_variable(int dimension);
+  /// Its terms must have been removed.
+  void remove_variable(Variable variable);
+
+  // A term must stay where it is until it is removed.
+  void add(const LinearTerm& term);
+  void remove(const LinearTerm& term);
+  /// Its values have changed, but not its variables.
+  void touch(const LinearTerm& term);
+
+  /// Updates R and the least-squares solution, and appends the variables whose solution moved by more than
+  /// `tolerance` of their conditional deviation; smaller moves are not passed down the tree. A direction that
+  /// nothing determines gets its value from `hold`.
+  void solve(const std::vector<double>& hold, double tolerance, std::vector<Variable>& moved);
+  /// Of all variables, one after another, as is `hold`.
+  [[nodiscard]] const std::vector<double>& solution() const { return solution_; }
+  [[nodiscard]] bool is_removed(Variable variable) const { return rows_[variable].dimension == 0; }
+
+ private:
+  static constexpr Variable kRoot = ~Variable{0};
+
+  struct Row {
+    Eigen::Index dimension = 0;
+    std::size_t first = 0;                 ///< in the solution
+    std::vector<const LinearTerm*> terms;  ///< all that involve the variable
+    Variable parent = kRoot;
+    std::vector<Variable> children, separator;
+    Eigen::MatrixXd columns;  ///< the transpose of [R_own R_separator rhs]
+    Eigen::MatrixXd passed;   ///< the lower triangle of the separator's normal equations, bordered by their rhs
+    Eigen::VectorXd scale;
+    std::uint64_t rank = 0;               ///< in the order of elimination
+    std::uint64_t redone = 0, moved = 0;  ///< the last round in which it was
+    Eigen::Index offset = -1;             ///< scratch
+    bool is_new = false, removed = false;
+  };
+
+  void mark(Variable variable);
+  std::vector<Variable> detach();
+  void reorder(const std::vector<Variable>& orphans);
+  void adopt(Variable child);
+  void eliminate(Variable variable, const std::vector<double>& hold);
+  void add_to_front(const std::vector<Variable>& variables, const Eigen::MatrixXd& lower, Eigen::MatrixXd& front);
+  void substitute(double tolerance, std::vector<Variable>& moved);
+
+  std::vector<Row> rows_;
+  std::vector<double> solution_;
+  std::vector<Variable> stale_;  ///< the rows to redo, with all their ancestors
+  bool reshaped_ = false;
+  std::uint64_t round_ = 1, next_rank_ = 0;
+  std::vector<Eigen::Index> places_;
+};
+
+/// Eliminates the first `count` unknowns of bordered normal equations, held in the lower triangle, in place.
+void eliminate_leading(Eigen::MatrixXd& front, Eigen::Index count, const double* hold);
+
+}  // namespace ba_gpu
