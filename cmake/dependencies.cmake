@@ -33,6 +33,11 @@ need_header(nanoflann.hpp libnanoflann-dev)
 if(BA_GPU_TESTS)
   find_package(GTest QUIET)
   need(GTest_FOUND libgtest-dev)
+  # For the emulator. A toolkit's own Thrust would pull in the real CUDA runtime.
+  find_path(BA_GPU_HOST_THRUST thrust/sort.h PATHS /usr/include NO_DEFAULT_PATH)
+  need(BA_GPU_HOST_THRUST libthrust-dev)
+  find_library(BA_GPU_BOOST_CONTEXT boost_context)
+  need(BA_GPU_BOOST_CONTEXT libboost-context-dev)
 endif()
 
 if(missing)

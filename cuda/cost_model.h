@@ -4,6 +4,7 @@
 
 #include "adjust/backend.h"
 #include "adjust/image_graph.h"
+#include "adjust/point_block.h"
 
 namespace ba_gpu::gpu {
 

@@ -102,9 +102,10 @@ bool invent_rigs(Problem& problem, Metadata& metadata) {
       lenses.insert(images[k].lens);
       images[k].pose = static_cast<Index>(poses.size());
     }
-    std::sort(sensors.rbegin(), sensors.rend());
+    std::sort(sensors.begin(), sensors.end());
+    std::rotate(sensors.begin(), sensors.end() - 1, sensors.end());
     if (lenses.size() < sensors.size() || sensors[0].first != kNoMount ||
-        (sensors.size() > 1 && sensors[1].first == kNoMount))
+        (sensors.size() > 1 && sensors.back().first == kNoMount))
       return false;
     const auto [entry, is_new] = rig_ids.emplace(sensors, rigs.size() + 1);
     if (is_new) {

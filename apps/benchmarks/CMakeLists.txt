@@ -8,6 +8,7 @@ endfunction()
 
 add_custom_target(benchmarks)
 add_benchmark(schur_product)
+set(CMAKE_MESSAGE_LOG_LEVEL WARNING)  # Ceres reports on its own dependencies even when asked to be quiet.
 find_package(Ceres QUIET)
 if(Ceres_FOUND)
   add_benchmark(versus_ceres Ceres::ceres)

@@ -51,12 +51,15 @@ class Minimiser {
     if (!report(true, now.cost, 0)) return;
     if (!std::isfinite(now.cost)) return finish(Termination::failed, "the cost at the start is not finite");
     if (now.without_derivative > 0 && options_.max_iterations > 0) {
-      backend_.reseat(schedule_.kernel(), 1e4, 0);
-      now = linearise();
+      // No step can move a point out of a camera's plane, where it has no derivative.
+      backend_.reseat(schedule_.kernel(), kGrossError, 0);
+      const double before = std::exchange(now, linearise()).cost;
+      if (now.cost != before && !report(true, now.cost, 0)) return;
     }
 
-    for (int iteration = 1, rejections = 0; iteration <= options_.max_iterations; ++iteration) {
-      if (iteration > 1) now = linearise();
+    const auto first = static_cast<int>(summary_.iterations.size());
+    for (int iteration = first, rejections = 0; iteration <= options_.max_iterations; ++iteration) {
+      if (iteration > first) now = linearise();
       const Step step = timed("solve", [&] { return backend_.solve_step({}); });
       const bool valid = step.valid && std::isfinite(step.model_decrease());
       const double cost = valid ? timed("step", [&] { return backend_.try_step(); }) : HUGE_VAL;
@@ -88,6 +91,7 @@ class Minimiser {
  private:
   /// In squared pixels: what is left of an exact fit.
   static constexpr double kNoCost = 1e-14;
+  static constexpr double kGrossError = 1e4;
 
   Evaluation linearise() {
     return timed("linearise", [&] { return backend_.linearise(schedule_.kernel(), damping_.value()); });

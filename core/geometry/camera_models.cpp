@@ -25,7 +25,7 @@ const ModelInfo& model_info(CameraModel model) {
        2,
        equidistant,
        polynomial_first,
-       {kK1, kK2, kK3, kK4, kK5, kK6, kP1, kP2, kS0, kS1, kS2, kS3}},
+       {kK1, kK2, kK3, kK4, kK5, kK6, kP2, kP1, kS0, kS1, kS2, kS3}},
       {"SIMPLE_DIVISION", 1, perspective, division, {kK1}},
       {"DIVISION", 2, perspective, division, {kK1}},
       {"SIMPLE_FISHEYE", 1, equidistant, polynomial, {}},

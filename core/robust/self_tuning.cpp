@@ -96,7 +96,11 @@ double log_joint(const EllipticalFamily& family, double log_phi, int d, const st
   const double phi = exp(log_phi), normaliser = family.log_normaliser(phi, d);
   const Kernel kernel = make_kernel(family.shape, d, family.member(phi));
   double sum = -(log_phi * log_phi + log(2 * kPi)) / 2;
-  for (const auto& [t, count] : cells) sum -= count * (evaluate(kernel, t).rho / 2 + normaliser);
+  for (const auto& [t, count] : cells) {
+    // The kernels round off these two cusps, but the normalisers are those of the exact generators.
+    const double psi = family.shape == Shape::laplace ? 2 * phi * sqrt(t) : family.shape == Shape::power_exponential ? std::pow(t, phi) / phi : evaluate(kernel, t).rho;
+    sum -= count * (psi / 2 + normaliser);
+  }
   return std::isfinite(sum) ? sum : -HUGE_VAL;
 }
 

@@ -1,0 +1,26 @@
+find_package(Python 3.10 COMPONENTS Interpreter Development.Module)
+if(NOT Python_FOUND)
+  message(FATAL_ERROR "The Python module needs Python's headers. On Debian or Ubuntu:\n  sudo apt-get install python3-dev\n")
+endif()
+execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir OUTPUT_VARIABLE nanobind_ROOT OUTPUT_STRIP_TRAILING_WHITESPACE)
+find_package(nanobind CONFIG REQUIRED)
+
+nanobind_add_module(_core NB_STATIC NB_SUPPRESS_WARNINGS module.cpp adjustment.cpp estimation.cpp)
+target_link_libraries(_core PRIVATE ba_gpu_io)
+target_link_options(_core PRIVATE LINKER:--exclude-libs,ALL)
+set_target_properties(_core PROPERTIES UNITY_BUILD ON LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/python/ba_gpu)
+
+# With these links, PYTHONPATH=build/python imports the package from the build tree.
+file(GLOB modules CONFIGURE_DEPENDS ba_gpu/*.py ba_gpu/*.pyi)
+file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/python/ba_gpu)
+foreach(path IN LISTS modules ITEMS ${PROJECT_BINARY_DIR}/ba_gpu ${PROJECT_BINARY_DIR}/libba_gpu_cuda.so)
+  get_filename_component(name ${path} NAME)
+  file(CREATE_LINK ${path} ${PROJECT_BINARY_DIR}/python/ba_gpu/${name} SYMBOLIC)
+endforeach()
+
+set(packaged _core ba_gpu)
+if(TARGET ba_gpu_cuda)
+  list(APPEND packaged ba_gpu_cuda)
+endif()
+add_custom_target(ba_gpu_python DEPENDS ${packaged})
+install(TARGETS ${packaged} DESTINATION ba_gpu COMPONENT python EXCLUDE_FROM_ALL)

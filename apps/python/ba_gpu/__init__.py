@@ -1,0 +1,35 @@
+"""Bundle adjustment that tunes its own robust kernel.
+
+problem = ba_gpu.read("sparse/0")
+summary = ba_gpu.solve(problem)
+ba_gpu.write(problem, "refined")
+"""
+
+from . import smoothing
+from ._core import BackendError, InputError, Iteration
+from ._core import version as __version__
+from ._kernel import Kernel, Tuning, tune
+from ._problem import Lens, Problem, read, write
+from ._registration import Odometry, Registration, read_scan, register
+from ._solve import Summary, solve
+
+__all__ = [
+    "BackendError",
+    "InputError",
+    "Iteration",
+    "Kernel",
+    "Lens",
+    "Odometry",
+    "Problem",
+    "Registration",
+    "Summary",
+    "Tuning",
+    "__version__",
+    "read",
+    "read_scan",
+    "register",
+    "smoothing",
+    "solve",
+    "tune",
+    "write",
+]

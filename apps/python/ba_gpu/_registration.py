@@ -1,0 +1,58 @@
+"""Point-to-plane ICP."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._checks import Floats, floats
+from ._kernel import Kernel
+
+
+@dataclass(frozen=True)
+class Registration:
+    """`target_from_source` is a 4 x 4 matrix."""
+
+    target_from_source: Floats
+    termination: str
+    kernel: Kernel
+    outlier_share: float
+    voxel: float
+    seconds: float
+
+
+def read_scan(path: str | os.PathLike[str]) -> Floats:
+    """The (n, 3) points of a PLY, KITTI .bin, XYZ or CSV file."""
+    return _core.read_scan(path)
+
+
+def register(
+    source: ArrayLike,
+    target: ArrayLike,
+    kernel: str = "auto",
+    *,
+    guess: ArrayLike | None = None,
+    voxel: float = 0,
+    max_iterations: int = 100,
+    threads: int = 0,
+    progress: Callable[[_core.Iteration], bool | None] | None = None,
+) -> Registration:
+    """Aligns two (n, 3) scans, from a 4 x 4 `guess` or the identity. A `voxel` of 0 is chosen from their size."""
+    scans = floats("source", source, None, 3), floats("target", target, None, 3)
+    start = floats("guess", np.eye(4) if guess is None else guess, 4, 4)
+    fields = _core.register(*scans, start, kernel, voxel, max_iterations, threads, progress)
+    return Registration(**fields | {"kernel": Kernel(fields["kernel"])})
+
+
+class Odometry:
+    """Frame-to-frame odometry over a sequence of scans. One thread may use it at a time."""
+
+    def __init__(self, kernel: str = "auto", *, voxel: float = 0, max_iterations: int = 100, threads: int = 0) -> None:
+        self._native = _core.Odometry(kernel, voxel, max_iterations, threads)
+
+    def add(self, scan: ArrayLike) -> Floats:
+        """Returns the scan's 4 x 4 pose in the frame of the first."""
+        return self._native.add(floats("scan", scan, None, 3))

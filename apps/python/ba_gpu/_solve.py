@@ -1,0 +1,104 @@
+"""The solver."""
+
+import copy
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _pycolmap
+from ._checks import Flags, choice
+from ._core import Iteration
+from ._kernel import Kernel
+from ._problem import Problem
+
+if TYPE_CHECKING:
+    import pycolmap
+
+Backend = Literal["auto", "cpu", "cuda"]
+Precision = Literal["mixed", "double"]
+LinearSolver = Literal["auto", "pcg", "direct"]
+Part = Literal["intrinsics", "focal", "principal-point", "distortion", "poses", "frames", "mounts", "points"]
+
+
+@dataclass(frozen=True)
+class Summary:
+    """How a solve went. `weights` and `inliers` have an entry for each observation."""
+
+    termination: Literal["converged", "max_iterations", "cancelled", "failed"]
+    message: str
+    backend: str
+    backend_detail: str
+    kernel: Kernel
+    seconds: float
+    initial_cost: float
+    final_cost: float
+    initial_rms_px: float
+    final_rms_px: float
+    outlier_share: float
+    observations_behind_camera: int
+    undetermined_points: int
+    unobserved_points: int
+    unobserved_images: int
+    iterations: list[Iteration] = field(repr=False)
+    weights: NDArray[np.float32] = field(repr=False)
+    inliers: Flags = field(repr=False)
+
+
+def _set_fixed(problem: Problem, parts: Part | Iterable[Part], fixed: bool) -> None:
+    for part in [parts] if isinstance(parts, str) else parts:
+        choice("a part to fix or free", part, get_args(Part))
+        for lens in problem.lenses:
+            for name in ("focal", "principal-point", "distortion"):
+                if part in (name, "intrinsics"):
+                    setattr(lens, f"fix_{name.replace('-', '_')}", fixed)
+        if part in ("poses", "frames"):
+            problem.fixed_poses = np.full(len(problem.rotations), fixed)
+        if part in ("poses", "mounts"):
+            problem.fixed_mounts = np.full(len(problem.mount_rotations), fixed)
+        if part == "points":
+            problem.fixed_points = np.full(len(problem.points), fixed)
+
+
+def solve(
+    problem: "Problem | pycolmap.Reconstruction",
+    kernel: str = "auto",
+    *,
+    fix: Part | Iterable[Part] = (),
+    free: Part | Iterable[Part] = (),
+    backend: Backend = "auto",
+    precision: Precision = "mixed",
+    linear_solver: LinearSolver = "auto",
+    threads: int = 0,
+    max_iterations: int = 100,
+    tolerance: float = 1e-6,
+    progress: Callable[[Iteration], bool | None] | None = None,
+) -> Summary:
+    """Refines a Problem or a pycolmap.Reconstruction in place, without holding the GIL.
+
+    `kernel` is "name[:key=value,...]", as in "huber:scale=1.5". `fix` and `free` apply to this call only, on top
+    of the problem's own flags. `progress` is called after each step, and stops the solve by returning False.
+    Ctrl-C, or an exception from `progress`, is raised once the last accepted state has been stored.
+    """
+    if not isinstance(problem, Problem) and not hasattr(problem, "write_binary"):
+        raise TypeError(f"solve takes a ba_gpu.Problem or a pycolmap.Reconstruction, not {type(problem).__name__}")
+    target = problem if isinstance(problem, Problem) else _pycolmap.to_problem(problem)
+    view = copy.copy(target)
+    view.lenses = [copy.copy(lens) for lens in target.lenses]
+    _set_fixed(view, fix, True)
+    _set_fixed(view, free, False)
+    choices = (
+        choice("backend", backend, get_args(Backend)),
+        choice("precision", precision, get_args(Precision)),
+        choice("linear_solver", linear_solver, get_args(LinearSolver)),
+    )
+    model = view._native()
+    try:
+        fields = model.solve(kernel, *choices, threads, max_iterations, tolerance, progress)
+    finally:
+        target._take_state(model)
+        if target is not problem:
+            _pycolmap.copy_back(target, problem)
+    return Summary(**fields | {"kernel": Kernel(fields["kernel"])})

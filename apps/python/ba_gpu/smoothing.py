@@ -1,0 +1,37 @@
+"""An online smoother for sparse factor graphs. A pose is (x, y, heading), and a landmark (x, y)."""
+
+from ._core import (
+    Density,
+    Factor,
+    Smoother,
+    cauchy_density,
+    differential_drive,
+    factor,
+    gaussian_mixture_density,
+    landmark_position,
+    multipath_density,
+    odometry,
+    offset_range,
+    prior,
+    random_walk,
+    range_bearing,
+    with_density,
+)
+
+__all__ = [
+    "Density",
+    "Factor",
+    "Smoother",
+    "cauchy_density",
+    "differential_drive",
+    "factor",
+    "gaussian_mixture_density",
+    "landmark_position",
+    "multipath_density",
+    "odometry",
+    "offset_range",
+    "prior",
+    "random_walk",
+    "range_bearing",
+    "with_density",
+]

@@ -1,0 +1,67 @@
+#pragma once
+
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/array.h>
+#include <nanobind/stl/filesystem.h>
+#include <nanobind/stl/map.h>
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/vector.h>
+
+#include <exception>
+#include <functional>
+#include <span>
+
+#include "ba_gpu/problem.h"
+#include "ba_gpu/summary.h"
+
+namespace ba_gpu::python {
+
+namespace nb = nanobind;
+using namespace nb::literals;
+
+void bind_adjustment(nb::module_& module);
+void bind_estimation(nb::module_& module);
+
+template <class T, nb::ssize_t... Shape>
+using In = nb::ndarray<const T, nb::shape<Shape...>, nb::c_contig, nb::device::cpu>;
+
+/// An array that owns `values`, each of which is a row of T.
+template <class T, class Row>
+nb::object to_numpy(std::vector<Row> values) {
+  auto* kept = new std::vector<Row>(std::move(values));
+  const nb::capsule owner(kept, [](void* vector) noexcept { delete static_cast<std::vector<Row>*>(vector); });
+  kept->reserve(1);  // NumPy wants an address even for no rows.
+  const std::array shape{kept->size(), sizeof(Row) / sizeof(T)};
+  return nb::ndarray<nb::numpy, T>(kept->data(), std::is_arithmetic_v<Row> ? 1 : 2, shape.data(), owner).cast();
+}
+
+inline std::span<const Point> as_points(const In<double, -1, 3>& array) { return {reinterpret_cast<const Point*>(array.data()), array.shape(0)}; }
+
+/// Runs work(progress) without the GIL. Between iterations it looks for Ctrl-C and calls `callback`; an exception
+/// from either stops the work at its last accepted state, and is raised when that has been stored.
+template <class Work>
+auto run_interruptibly(const nb::object& callback, const Work& work) {
+  std::exception_ptr raised;
+  const std::function<bool(const Iteration&)> progress = [&](const Iteration& iteration) {
+    const nb::gil_scoped_acquire held;
+    try {
+      if (PyErr_CheckSignals() != 0) throw nb::python_error();
+      if (callback.is_none()) return true;
+      const nb::object answer = callback(Iteration(iteration));
+      return answer.is_none() || static_cast<bool>(nb::bool_(answer));
+    } catch (...) {
+      raised = std::current_exception();
+      return false;
+    }
+  };
+  auto result = [&] {
+    const nb::gil_scoped_release released;
+    return work(progress);
+  }();
+  if (raised) std::rethrow_exception(raised);
+  return result;
+}
+
+}  // namespace ba_gpu::python

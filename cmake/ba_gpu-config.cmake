@@ -1,0 +1,6 @@
+include(CMakeFindDependencyMacro)
+find_dependency(Threads)
+find_dependency(ZLIB)
+find_dependency(BZip2)
+find_dependency(fmt)
+include(${CMAKE_CURRENT_LIST_DIR}/ba_gpu_targets.cmake)

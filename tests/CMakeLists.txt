@@ -1,0 +1,35 @@
+# Each folder is compiled as one unit, which parses GoogleTest and Eigen once.
+function(add_test_objects name)
+  add_library(${name} OBJECT ${ARGN})
+  target_link_libraries(${name} PUBLIC ba_gpu_io GTest::gtest_main)
+  target_compile_options(${name} PRIVATE $<$<CONFIG:Release>:-O1>)
+  set_target_properties(${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+endfunction()
+
+add_test_objects(test_helpers helpers.cpp)
+add_test_objects(backend_suite backends/dense_reference.cpp backends/suite.cpp)
+file(GLOB core_tests CONFIGURE_DEPENDS core/*.cpp core/*/*.cpp)
+add_test_objects(core_tests ${core_tests} backends/native.cpp)
+file(GLOB io_tests CONFIGURE_DEPENDS io/*.cpp)
+add_test_objects(io_tests ${io_tests})
+
+add_executable(ba_gpu_tests)
+target_link_libraries(ba_gpu_tests PRIVATE test_helpers backend_suite core_tests io_tests)
+set_target_properties(ba_gpu_tests PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})  # Beside the CUDA module.
+
+file(GLOB emulator_sources CONFIGURE_DEPENDS emulator/*.cpp)
+add_executable(ba_gpu_emulator_tests ${emulator_sources})
+target_include_directories(ba_gpu_emulator_tests BEFORE PRIVATE emulator/include)
+target_compile_definitions(ba_gpu_emulator_tests PRIVATE THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP)
+target_compile_options(ba_gpu_emulator_tests PRIVATE $<$<CONFIG:Release>:-O1> -fno-strict-aliasing)
+target_link_libraries(ba_gpu_emulator_tests PRIVATE test_helpers backend_suite ${BA_GPU_BOOST_CONTEXT})
+
+include(GoogleTest)
+gtest_discover_tests(ba_gpu_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES)
+gtest_discover_tests(ba_gpu_emulator_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES PROPERTIES LABELS emulator)
+
+if(BA_GPU_PYTHON)
+  find_package(Python COMPONENTS Interpreter REQUIRED)
+  add_test(NAME command_line_and_python COMMAND ${Python_EXECUTABLE} -m pytest -q WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
+  set_tests_properties(command_line_and_python PROPERTIES LABELS apps ENVIRONMENT PYTHONPATH=${PROJECT_BINARY_DIR}/python)
+endif()

@@ -1,0 +1,18 @@
+#include "cpu/cpu_backend.h"
+#include "tests/backends/suite.h"
+
+namespace ba_gpu::test {
+
+std::vector<Subject> subjects() {
+  std::vector<Subject> list;
+  for (const InstructionSet& set : supported_instruction_sets()) {
+    const BackendFactory make = [set](const Setup& setup, Precision precision, ThreadPool& pool) {
+      return ChosenBackend{make_cpu_backend(setup, precision, pool, set), "cpu", set.name};
+    };
+    list.push_back({set.name, [make] { return BackendFactory(make); }, false});
+  }
+  list.push_back({"real GPU", load_cuda, true});
+  return list;
+}
+
+}  // namespace ba_gpu::test

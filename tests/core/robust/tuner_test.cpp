@@ -1,0 +1,153 @@
+#include "robust/adaptive.h"
+#include "robust/group_scales.h"
+#include "robust/mixture.h"
+#include "robust/self_tuning.h"
+#include "support/random.h"
+#include "tests/helpers.h"
+
+namespace ba_gpu::test {
+namespace {
+
+using Cells = std::vector<Histogram::Cell>;
+
+/// Residuals with the density exp(-rho / 2), by inverting its tabulated distribution; only their lengths matter.
+std::vector<double> sample_residuals(const Kernel& kernel, std::size_t count, double radius = 1e7) {
+  std::vector<double> lengths, cumulative{0}, residuals(count * kernel.dimension);
+  for (int k = -12000; exp(k * 1e-3) < radius; ++k) {
+    lengths.push_back(exp(k * 1e-3));
+    cumulative.push_back(cumulative.back() + std::pow(lengths.back(), kernel.dimension) * exp(-evaluate(kernel, lengths.back() * lengths.back()).rho / 2));
+  }
+  Random random(7);
+  for (std::size_t k = 0; k < count; ++k) {
+    residuals[k * kernel.dimension] = lengths[std::lower_bound(cumulative.begin(), cumulative.end(), random.uniform(0, cumulative.back())) - cumulative.begin() - 1];
+  }
+  return residuals;
+}
+
+std::pair<Cells, Histogram> every_residual_and_histogram(const std::vector<double>& residuals, int dimension) {
+  std::pair<Cells, Histogram> both{{}, {dimension, {}}};
+  for (std::size_t k = 0; k < residuals.size(); k += dimension) {
+    both.first.push_back({residuals[k] * residuals[k], 1});
+    both.second.add(residuals[k] * residuals[k]);
+  }
+  return both;
+}
+
+std::vector<double> contaminated(double sigma, double share, int dimension, std::size_t count) {
+  Random random(9);
+  std::vector<double> residuals;
+  for (std::size_t k = 0; k < count; ++k) {
+    const double width = random.chance(share) ? 40 * sigma / abs(random.normal()) : sigma;
+    for (int axis = 0; axis < dimension; ++axis) residuals.push_back(random.normal(width));
+  }
+  return residuals;
+}
+
+TEST(Adaptive, RecoversAlphaFromTheHistogramAsFromAllResiduals) {
+  for (const double alpha : {2.0, 1.0, 0.0, -2.0}) {
+    const auto [all, histogram] = every_residual_and_histogram(sample_residuals(barron_kernel(alpha, 1, 1), 10000, 10), 1);
+    AdaptiveTuner binned(KernelSpec::parse("adaptive"), 1), exact = binned;
+    binned.update(histogram);
+    exact.fit(all);
+    EXPECT_NEAR(binned.fitted().parameters.at("alpha"), alpha, 0.21);
+    EXPECT_NEAR(binned.fitted().parameters.at("alpha"), exact.fitted().parameters.at("alpha"), 0.11);
+  }
+}
+
+TEST(Adaptive, ObeysItsOptions) {
+  std::vector<double> residuals = sample_residuals(barron_kernel(-2, 1, 1), 20000, 30);
+  for (double& value : residuals) value *= 0.25;
+  EXPECT_NEAR(fit_kernel(residuals, 1, "adaptive:c=0.25,tau=30").parameters().at("alpha"), -2, 0.21);
+  EXPECT_EQ(fit_kernel(residuals, 1, "adaptive:c=0.25,alpha_min=0").parameters().at("alpha"), 0);
+}
+
+TEST(SelfTuning, RecoversEachFamilyAndItsPhi) {
+  const std::map<std::string_view, double> phis{{"laplace", 2.5}, {"power-exponential", 0.3}, {"cauchy", 3.5}, {"student-t", 1.5}, {"fair", 0.5}, {"huber", 1.2}};
+  for (const EllipticalFamily& family : elliptical_families()) {
+    const double phi = phis.at(family.name);
+    const RobustKernel found = fit_kernel(sample_residuals(make_kernel(family.shape, 2, family.member(phi)), 100000), 2, "self-tuning");
+    EXPECT_EQ(found.family(), family.name);
+    EXPECT_NEAR(found.parameters().at("phi"), phi, 0.03 * phi) << family.name;
+    EXPECT_GT(found.parameters().at("effective_samples"), 100);
+    EXPECT_EQ(found.evidence().size(), 6);
+  }
+}
+
+TEST(SelfTuning, SamplingMatchesADenseGridFromFewResidualsToMillions) {
+  const auto [all, histogram] = every_residual_and_histogram(sample_residuals(make_kernel(Shape::student_t, 2, {1, 3}), 2000), 2);
+  for (const EllipticalFamily& family : elliptical_families()) {
+    SCOPED_TRACE(family.name);
+    EXPECT_NEAR(sample_posterior(family, 2, histogram.cells(4)).mean, sample_posterior(family, 2, all).mean, 0.01);
+    for (const double copies : {0.01, 1.0, 5000.0}) {
+      Cells cells = histogram.cells(4);
+      for (auto& cell : cells) cell.count *= copies;
+      const Posterior found = sample_posterior(family, 2, cells);
+      const double step = found.deviation / 20;
+      double mass = 0, mean = 0;
+      for (int k = -300; k <= 300; ++k) {
+        const double weight = step * exp(log_joint(family, found.mean + k * step, 2, cells) - found.log_evidence);
+        mass += weight;
+        mean += weight * k * step;
+      }
+      EXPECT_NEAR(log(mass), 0, 0.2) << copies;
+      EXPECT_NEAR(mean / mass, 0, 0.25 * found.deviation) << copies;
+    }
+  }
+}
+
+TEST(Auto, RecoversSigmaAndTheOutlierShareInAnyDimensionAndUnit) {
+  for (const int dimension : {1, 2, 6}) {
+    for (const auto& [sigma, share] : {std::pair{1e-5, 0.1}, {0.5, 0.0}, {300.0, 0.4}}) {
+      const auto found = fit_kernel(contaminated(sigma, share, dimension, 20000), dimension).parameters();
+      EXPECT_NEAR(found.at("sigma"), sigma, 0.03 * sigma);
+      EXPECT_NEAR(found.at("tail_share"), share, 0.015);
+    }
+  }
+}
+
+TEST(Auto, TheHistogramGivesTheAnswerOfAllResiduals) {
+  const auto [all, histogram] = every_residual_and_histogram(contaminated(2, 0.2, 1, 20000), 1);
+  const Mixture exact = fit_mixture(all, 1, {}), binned = fit_mixture(histogram.cells(4, 0.02 * histogram.quantile(0.5)), 1, {});
+  EXPECT_NEAR(binned.sigma, exact.sigma, 0.01 * exact.sigma);
+  EXPECT_NEAR(binned.tail_share, exact.tail_share, 0.003);
+}
+
+TEST(Auto, TheScaleAtMostHalves) {
+  const auto tuner = make_tuner(KernelSpec::parse("auto"), 1);
+  tuner->update(every_residual_and_histogram(contaminated(100, 0, 1, 2000), 1).second);
+  const double before = tuner->kernel().member[0].scale;
+  tuner->update(every_residual_and_histogram(contaminated(1, 0, 1, 2000), 1).second);
+  EXPECT_DOUBLE_EQ(tuner->kernel().member[0].scale, before / 2);
+}
+
+TEST(Tuners, CopeWithNoResidualsOneOrOnlyZeros) {
+  for (const char* spec : {"auto", "adaptive", "self-tuning"}) {
+    for (const auto& residuals : {std::vector<double>(), std::vector{3.0}, std::vector<double>(500), std::vector<double>(500, 1e200)}) {
+      const RobustKernel kernel = fit_kernel(residuals, 1, spec);
+      EXPECT_TRUE(kernel.weight(0) >= 0 && std::isfinite(kernel.weight(0) + kernel.loss(1))) << spec << residuals.size();
+      EXPECT_TRUE(kernel.is_inlier(0));
+    }
+  }
+  EXPECT_TRUE(fails_with("residual 1 is not finite", [] { fit_kernel(std::vector{1.0, 2.0, 3.0, HUGE_VAL}, 2); }));
+  EXPECT_TRUE(fails_with("dimension 2", [] { fit_kernel(std::vector{1.0}, 2); }));
+}
+
+TEST(GroupScales, AppearOnlyWithEvidence) {
+  for (const double ratio : {1.0, 3.0}) {
+    std::vector<float> log_variances(20);
+    for (int round = 0; round < 8; ++round) {
+      Random random(1);
+      std::vector<GroupSums> sums(20);
+      for (int k = 0; k < 8000; ++k) {
+        const double sigma = (k % 2 == 0 ? sqrt(ratio) : 1 / sqrt(ratio)) * exp(-log_variances[k % 20] / 2.0);
+        const Trimmed<double> part = trim(std::pow(random.normal(sigma), 2), -1.0);
+        sums[k % 20] += GroupSums::of(part.squares, part.count);
+      }
+      update_group_scales(sums, log_variances);
+    }
+    EXPECT_NEAR(exp((log_variances[0] - log_variances[1]) / 2.0), ratio, 0.15 * (ratio - 1));
+  }
+}
+
+}  // namespace
+}  // namespace ba_gpu::test

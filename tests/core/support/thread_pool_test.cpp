@@ -1,0 +1,27 @@
+#include "support/thread_pool.h"
+
+#include "tests/helpers.h"
+
+namespace ba_gpu::test {
+namespace {
+
+TEST(ThreadPool, RunsEachTaskOnceAndPassesOnExceptions) {
+  for (const int threads : {1, 2, 7}) {
+    ThreadPool pool(threads);
+    for (std::size_t tasks = 0; tasks < 200; ++tasks) {
+      std::vector<int> runs(tasks);
+      pool.run(tasks, [&](std::size_t k, int) { ++runs[k]; });
+      EXPECT_EQ(runs, std::vector<int>(tasks, 1));
+    }
+    EXPECT_THROW(pool.run(9, [](std::size_t k, int) { k == 5 ? throw InputError("") : void(); }), InputError);
+    std::atomic<std::size_t> turn{0};
+    pool.run_in_order(50, [&](std::size_t k, int) {
+      ThreadPool::spin_until([&] { return turn == k; });
+      ++turn;
+    });
+    EXPECT_EQ(turn, 50);
+  }
+}
+
+}  // namespace
+}  // namespace ba_gpu::test

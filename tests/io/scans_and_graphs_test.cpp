@@ -1,0 +1,83 @@
+#include "io/graph_formats.h"
+#include "io/report/table.h"
+#include "tests/helpers.h"
+
+namespace ba_gpu::test {
+namespace {
+
+std::string float_bytes(std::initializer_list<float> values, bool big_endian = false) {
+  std::string bytes;
+  for (const float& value : values) {
+    bytes.append(reinterpret_cast<const char*>(&value), 4);
+    if (big_endian) std::reverse(bytes.end() - 4, bytes.end());
+  }
+  return bytes;
+}
+
+std::string ply_header(const std::string& format) {
+  return "ply\nformat " + format + " 1.0\nelement vertex 2\nproperty float x\nproperty float y\nproperty float z\nproperty float i\nend_header\n";
+}
+
+TEST(Scans, EveryFormatGivesTheSamePoints) {
+  const TemporaryFolder folder;
+  const std::initializer_list<float> values{1, 2.5, -3, 9, 4, 5, 6, 9};
+  for (const auto& [name, bytes] : std::initializer_list<std::pair<const char*, std::string>>{
+           {"a.bin", float_bytes(values)},
+           {"a.ply", ply_header("binary_little_endian") + float_bytes(values)},
+           {"a.ply", ply_header("binary_big_endian") + float_bytes(values, true)},
+           {"a.ply", replaced(ply_header("ascii") + "1 2.5 -3 9\n4 5 6 9\n", "\n", "\r\n")},
+           {"a.xyz", "1 2.5\t-3\n\n# note\n4 5 6"},
+           {"a.csv", "\xef\xbb\xbfMy scan\nx, y, z\n1, 2.5, -3\n4, 5, 6\n,,\n"},
+           {"a.csv", "\"id\";\"Z\";\"Y\";\"X (m)\"\r\n0;-3;2.5;1\r\n1;6;5;\"4\"\r\n"}}) {
+    EXPECT_EQ(read_scan(folder.put(name, bytes)), (std::vector<Point>{{1, 2.5, -3}, {4, 5, 6}})) << bytes;
+  }
+}
+
+TEST(Scans, FaultsAreNamed) {
+  const TemporaryFolder folder;
+  for (const auto& [name, bytes, message] : std::initializer_list<std::tuple<const char*, std::string, const char*>>{
+           {"a.bin", float_bytes({1, 2, 3}), "cut short"},
+           {"a.bin", float_bytes({1, NAN, 3, 4}), "point 0 is not finite"},
+           {"a.ply", ply_header("binary_little_endian") + float_bytes({1, 2, 3, 4}), "cut short"},
+           {"a.ply", replaced(ply_header("ascii"), "vertex 2", "vertex 4000000000"), "ends before"},
+           {"a.ply", replaced(ply_header("ascii"), "float z", "float w"), "no vertices with x, y and z"},
+           {"a.xyz", "nan 2 3\n4 5 6\n", "a.xyz:1: x is 'nan'"},
+           {"a.xyz", "1 2 3\n4 5\n", "a.xyz:2: the line has 2 columns"},
+           {"a.xyz", "1,5 2,5 3,5\n", "decimal comma"},
+           {"a.csv", "1,5;2,5;3,5\n", "decimal comma"}}) {
+    EXPECT_TRUE(fails_with(message, [&, &name = name, &bytes = bytes] { read_scan(folder.put(name, bytes)); }));
+  }
+}
+
+const std::string kGraph =
+    "VERTEX_SE2 5 1 1 0\nVERTEX_SE2 6 0 0 0\nVERTEX_XY 2 0 0\nEDGE_SE2 6 5 -2 0 0 1 0 0 1 0 1\nEDGE_SE2_XY 6 2 1 3 1 0 1\nFIX 5\n";
+
+TEST(Graphs, G2oPosesAndLandmarksAreReplayed) {
+  const TemporaryFolder folder;
+  const Replay run = replay(std::get<PoseGraph>(read_graph(folder.put("a.g2o", kGraph))), {});
+  EXPECT_EQ(run.times, (std::vector{5.0, 6.0}));
+  EXPECT_NEAR(run.smoothed[1][0], 3, 1e-9);
+  EXPECT_NEAR(run.landmarks[0].y, 4, 1e-9);
+}
+
+TEST(Graphs, FaultsAreNamed) {
+  const TemporaryFolder folder;
+  for (const auto& [text, message] : std::initializer_list<std::pair<std::string, const char*>>{
+           {replaced(kGraph, "SE2 6 5", "SE2 6 7"), "a:4: there is no vertex 7"},
+           {replaced(kGraph, "-2 0 0 1", "-2 0 0 -1"), "a:4: an information matrix must be positive definite"},
+           {replaced(kGraph, "FIX", "VERTEX_SE3:QUAT"), "a:6: unknown record 'VERTEX_SE3:QUAT'"},
+           {replaced(kGraph, "XY 6 2", "XY 6 5"), "a:5: vertex 5 is not a landmark"},
+           {"range2 0 1 0 0 0 105\n", "a:1: a range's standard deviation must be positive"},
+           {"range2 0 1 0.1 0 0 105\n", "odom2diff records are needed"}}) {
+    EXPECT_TRUE(fails_with(message, [&, &text = text] { read_graph(folder.put("a", text)); }));
+  }
+}
+
+TEST(Tables, NamesStayText) {
+  const Table table{{{"name", "value"}, {"=1+2", "-1.5e-3"}, {"<b>\"a\",b", "-2+3"}}};
+  EXPECT_EQ(table.csv(), "name,value\n\"'=1+2\",-1.5e-3\n\"<b>\"\"a\"\",b\",\"'-2+3\"\n");
+  EXPECT_EQ(table.html().find("<b>"), std::string::npos);
+}
+
+}  // namespace
+}  // namespace ba_gpu::test
