@@ -126,7 +126,7 @@ class CudaBackend final : public Backend {
     executor_.zero(counts_);
     executor_.zero(groups_);
     with_types([&]<Family F, class S>() {
-      if (residuals == Residuals::corrected) factor_points<F, S>(kernel, kSurveyDamping);
+      if (residuals != Residuals::raw) factor_points<F, S>(kernel, kSurveyDamping);
       executor_.launch(survey_points<F, S>, {over_points().blocks, kBlock, sizeof(BlockSurvey)}, world(),
                        linearisation<S>(), kernel,
                        SurveySink{residuals, setup_.noise_groups, shrinkage_.data(), counts_.data(), groups_.data()});
@@ -134,7 +134,7 @@ class CudaBackend final : public Backend {
     Survey result{{residuals == Residuals::raw ? 2 : 1, {}}, {}};
     const auto counts = executor_.download(counts_);
     std::copy(counts.begin(), counts.end(), result.histogram.counts.begin());
-    if (residuals == Residuals::corrected) result.groups = executor_.download(groups_);
+    if (residuals != Residuals::raw) result.groups = executor_.download(groups_);
     return result;
   }
 

@@ -29,7 +29,8 @@ std::vector<Sample> make_samples(unsigned seed, double noise) {
   std::vector<Sample> samples(400);
   for (Sample& sample : samples) {
     sample.x = 5 * unit(random);
-    sample.y = std::exp(kSlope * sample.x + kOffset) + normal(random) + (unit(random) < 0.25 ? noise * (80 * unit(random) - 20) : 0);
+    sample.y = std::exp(kSlope * sample.x + kOffset) + normal(random) +
+               (unit(random) < 0.25 ? noise * (80 * unit(random) - 20) : 0);
   }
   return samples;
 }
@@ -40,7 +41,8 @@ double fit(const std::vector<Sample>& samples, std::optional<double> scale) {
   ba_gpu::SelfTuningLoss tuning;
   ceres::Problem problem;
   ceres::LossFunction* loss = scale ? new ceres::CauchyLoss(*scale) : tuning.loss();
-  for (const Sample& sample : samples) problem.AddResidualBlock(new ceres::AutoDiffCostFunction<Sample, 1, 2>(new Sample(sample)), loss, curve);
+  for (const Sample& sample : samples)
+    problem.AddResidualBlock(new ceres::AutoDiffCostFunction<Sample, 1, 2>(new Sample(sample)), loss, curve);
 
   ceres::Solver::Options options;
   options.linear_solver_type = ceres::DENSE_QR;
@@ -64,7 +66,8 @@ int main() try {
   double worst = 0;
   for (const double noise : {0.002, 0.05}) {
     double best = HUGE_VAL;
-    for (const double sigmas : {0.5, 1.0, 1.5, 2.0, 3.0, 5.0, 10.0}) best = std::min(best, rms_error(noise, sigmas * noise));
+    for (const double sigmas : {0.5, 1.0, 1.5, 2.0, 3.0, 5.0, 10.0})
+      best = std::min(best, rms_error(noise, sigmas * noise));
     const double ours = rms_error(noise, std::nullopt);
     std::printf("noise %g: self-tuning %.3g, best Cauchy scale %.3g, ratio %.3f\n", noise, ours, best, ours / best);
     worst = std::max(worst, ours / best);

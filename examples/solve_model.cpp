@@ -11,8 +11,9 @@ int main(int argc, char** argv) try {
   const ba_gpu::Summary summary = ba_gpu::solve(model.problem);
   ba_gpu::write_model(model, argv[2]);
 
-  std::printf("%s on %s: cost %g -> %g, sigma %.2f px, %.1f%% outliers\n", to_string(summary.termination), summary.backend_detail.c_str(),
-              summary.initial_cost, summary.final_cost, summary.kernel.parameters().at("sigma"), 100 * summary.outlier_share);
+  std::printf("%s on %s: cost %g -> %g, sigma %.2f px, %.1f%% outliers\n", to_string(summary.termination),
+              summary.backend_detail.c_str(), summary.initial_cost, summary.final_cost,
+              summary.kernel.parameters().at("sigma"), 100 * summary.outlier_share);
   return summary.termination == ba_gpu::Termination::converged ? 0 : 1;
 } catch (const std::exception& error) {
   std::fprintf(stderr, "%s\n", error.what());

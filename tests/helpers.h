@@ -11,7 +11,7 @@
 #include "scenes/scene.h"
 
 /// Declares `name` as a path under $BA_GPU_DATA, or skips the test.
-#define REAL_DATA(name, relative)                                                             \
+#define REAL_DATA(name, relative)                                                      \
   if (std::getenv("BA_GPU_DATA") == nullptr) GTEST_SKIP() << "BA_GPU_DATA is not set"; \
   const std::filesystem::path name = ba_gpu::test::data_folder() / (relative)
 

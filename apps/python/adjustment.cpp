@@ -11,7 +11,9 @@ namespace {
 std::vector<Pose> to_poses(const In<double, -1, 7>& values, const In<bool, -1>& fixed) {
   std::vector<Pose> poses;
   for (std::size_t k = 0; k < values.shape(0); ++k) {
-    poses.push_back({{values(k, 0), values(k, 1), values(k, 2), values(k, 3)}, {values(k, 4), values(k, 5), values(k, 6)}, fixed(k)});
+    poses.push_back({{values(k, 0), values(k, 1), values(k, 2), values(k, 3)},
+                     {values(k, 4), values(k, 5), values(k, 6)},
+                     fixed(k)});
   }
   return poses;
 }
@@ -28,30 +30,36 @@ Lens to_lens(const nb::handle& lens) {
   const auto model = find_model(name);
   if (!model) throw InputError("unknown camera model '" + name + "'");
   const auto flag = [&](const char* attribute) { return static_cast<bool>(nb::bool_(lens.attr(attribute))); };
-  return {*model, nb::cast<std::vector<double>>(lens.attr("params")), flag("fix_focal"), flag("fix_principal_point"), flag("fix_distortion")};
+  return {*model, nb::cast<std::vector<double>>(lens.attr("params")), flag("fix_focal"), flag("fix_principal_point"),
+          flag("fix_distortion")};
 }
 
-Model make_model(const In<double, -1, 7>& poses, const In<bool, -1>& fixed_poses, const In<double, -1, 7>& mounts, const In<bool, -1>& fixed_mounts,
-                 const nb::list& lenses, const In<Index, -1, 3>& images, const In<double, -1, 3>& points, const In<bool, -1>& fixed_points,
-                 const In<Index, -1, 2>& indices, const In<double, -1, 2>& pixels, const Model* source) {
+Model make_model(const In<double, -1, 7>& poses, const In<bool, -1>& fixed_poses, const In<double, -1, 7>& mounts,
+                 const In<bool, -1>& fixed_mounts, const nb::list& lenses, const In<Index, -1, 3>& images,
+                 const In<double, -1, 3>& points, const In<bool, -1>& fixed_points, const In<Index, -1, 2>& indices,
+                 const In<double, -1, 2>& pixels, const Model* source) {
   Model model{{}, source != nullptr ? source->format : Format::bal, source != nullptr ? source->metadata : nullptr};
   Problem& problem = model.problem;
   problem.poses = to_poses(poses, fixed_poses);
   problem.mounts = to_poses(mounts, fixed_mounts);
   for (const nb::handle lens : lenses) problem.lenses.push_back(to_lens(lens));
-  for (std::size_t k = 0; k < images.shape(0); ++k) problem.images.push_back({images(k, 0), images(k, 1), images(k, 2)});
+  for (std::size_t k = 0; k < images.shape(0); ++k)
+    problem.images.push_back({images(k, 0), images(k, 1), images(k, 2)});
   problem.points.assign(as_points(points).begin(), as_points(points).end());
   problem.fixed_points.assign(fixed_points.data(), fixed_points.data() + fixed_points.size());
   problem.observations.reserve(indices.shape(0));
-  for (std::size_t k = 0; k < indices.shape(0); ++k) problem.observations.push_back({indices(k, 0), indices(k, 1), pixels(k, 0), pixels(k, 1)});
+  for (std::size_t k = 0; k < indices.shape(0); ++k)
+    problem.observations.push_back({indices(k, 0), indices(k, 1), pixels(k, 0), pixels(k, 1)});
   problem.validate();
   return model;
 }
 
 nb::tuple state_of(const Model& model) {
   nb::list lenses;
-  for (const Lens& lens : model.problem.lenses) lenses.append(nb::make_tuple(std::string(model_info(lens.model).name), lens.params));
-  return nb::make_tuple(from_poses(model.problem.poses), from_poses(model.problem.mounts), lenses, to_numpy<double>(model.problem.points));
+  for (const Lens& lens : model.problem.lenses)
+    lenses.append(nb::make_tuple(std::string(model_info(lens.model).name), lens.params));
+  return nb::make_tuple(from_poses(model.problem.poses), from_poses(model.problem.mounts), lenses,
+                        to_numpy<double>(model.problem.points));
 }
 
 /// Moves the structure out, leaving a model that only remembers its file.
@@ -63,7 +71,8 @@ nb::tuple take_structure(Model& model) {
     indices.push_back({image, point});
     pixels.push_back({x, y});
   }
-  return nb::make_tuple(to_numpy<Index>(std::move(problem.images)), to_numpy<Index>(std::move(indices)), to_numpy<double>(std::move(pixels)));
+  return nb::make_tuple(to_numpy<Index>(std::move(problem.images)), to_numpy<Index>(std::move(indices)),
+                        to_numpy<double>(std::move(pixels)));
 }
 
 nb::dict solve_model(Model& model, const Options& given, const nb::object& callback) {
@@ -103,18 +112,37 @@ void bind_adjustment(nb::module_& module) {
       .def("state", state_of)
       .def("take_structure", take_structure)
       .def("residuals", [](const Model& model) { return to_numpy<double>(model.problem.residuals()); })
-      .def("keep", [](const Model& model, const In<bool, -1>& keep) { return keep_observations(model, std::vector<bool>(keep.data(), keep.data() + keep.size())); })
-      .def("write", [](const Model& model, const std::filesystem::path& path, int format) {
-             return write_model(model, path, format < 0 ? model.format : static_cast<Format>(format));
-           }, Unlocked())
-      .def("solve", [](Model& model, const std::string& kernel, int backend, int precision, int linear_solver, int threads, int max_iterations,
-                       double tolerance, const nb::object& progress) {
-             return solve_model(model, {kernel, static_cast<Device>(backend), static_cast<Precision>(precision), static_cast<LinearSolver>(linear_solver),
-                                        threads, max_iterations, tolerance, {}}, progress);
-           }, "kernel"_a, "backend"_a, "precision"_a, "linear_solver"_a, "threads"_a, "max_iterations"_a, "tolerance"_a, "progress"_a.none());
-  module.def("make_model", make_model, "poses"_a, "fixed_poses"_a, "mounts"_a, "fixed_mounts"_a, "lenses"_a, "images"_a, "points"_a, "fixed_points"_a,
-             "indices"_a, "pixels"_a, "source"_a.none());
-  module.def("read_model", [](const std::filesystem::path& path) { return read_model(path); }, Unlocked());
+      .def("keep",
+           [](const Model& model, const In<bool, -1>& keep) {
+             return keep_observations(model, std::vector<bool>(keep.data(), keep.data() + keep.size()));
+           })
+      .def(
+          "write",
+          [](const Model& model, const std::filesystem::path& path, int format) {
+            return write_model(model, path, format < 0 ? model.format : static_cast<Format>(format));
+          },
+          Unlocked())
+      .def(
+          "solve",
+          [](Model& model, const std::string& kernel, int backend, int precision, int linear_solver, int threads,
+             int max_iterations, double tolerance, const nb::object& progress) {
+            return solve_model(model,
+                               {kernel,
+                                static_cast<Device>(backend),
+                                static_cast<Precision>(precision),
+                                static_cast<LinearSolver>(linear_solver),
+                                threads,
+                                max_iterations,
+                                tolerance,
+                                {}},
+                               progress);
+          },
+          "kernel"_a, "backend"_a, "precision"_a, "linear_solver"_a, "threads"_a, "max_iterations"_a, "tolerance"_a,
+          "progress"_a.none());
+  module.def("make_model", make_model, "poses"_a, "fixed_poses"_a, "mounts"_a, "fixed_mounts"_a, "lenses"_a, "images"_a,
+             "points"_a, "fixed_points"_a, "indices"_a, "pixels"_a, "source"_a.none());
+  module.def(
+      "read_model", [](const std::filesystem::path& path) { return read_model(path); }, Unlocked());
   module.def("read_scan", [](const std::filesystem::path& path) { return to_numpy<double>(read_scan(path)); });
 }
 

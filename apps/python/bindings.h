@@ -37,7 +37,9 @@ nb::object to_numpy(std::vector<Row> values) {
   return nb::ndarray<nb::numpy, T>(kept->data(), std::is_arithmetic_v<Row> ? 1 : 2, shape.data(), owner).cast();
 }
 
-inline std::span<const Point> as_points(const In<double, -1, 3>& array) { return {reinterpret_cast<const Point*>(array.data()), array.shape(0)}; }
+inline std::span<const Point> as_points(const In<double, -1, 3>& array) {
+  return {reinterpret_cast<const Point*>(array.data()), array.shape(0)};
+}
 
 /// Runs work(progress) without the GIL. Between iterations it looks for Ctrl-C and calls `callback`; an exception
 /// from either stops the work at its last accepted state, and is raised when that has been stored.

@@ -34,6 +34,7 @@ inline constexpr double kSurveyDamping = 1e-7;
 enum class Residuals {
   raw,        ///< two-dimensional, as they are
   corrected,  ///< single components, freed of the shrinkage that fitting causes
+  sampled,    ///< the same, but a back end may look at a fixed part of a large problem, and then gives no groups
 };
 
 struct PcgLimits {
@@ -63,7 +64,7 @@ class Backend {
   /// Builds the damped normal equations at the current state, with the points eliminated.
   virtual Evaluation linearise(const Kernel& kernel, double damping) = 0;
   virtual Step solve_step(const PcgLimits& limits) = 0;
-  /// Forms the state after the step, and returns its cost under the kernel of the last linearise().
+  /// Forms the state after the step, and returns its cost under the kernel of the last linearise(), which it uses up.
   virtual double try_step() = 0;
   virtual void accept() = 0;
 

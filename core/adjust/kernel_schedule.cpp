@@ -51,11 +51,17 @@ void KernelSchedule::update(Backend& backend, bool stalled) {
     --resting_;
     return;
   }
-  const Survey survey = backend.survey(kernel(), automatic_ ? Residuals::corrected : Residuals::raw);
-  double moved = tuner_->update(survey.histogram);
+  const bool wants_groups = noise_updates_ < kNoiseUpdates && (stalled || last_move_ < kAnnealing);
+  const Survey survey = backend.survey(kernel(), !automatic_    ? Residuals::raw
+                                                 : wants_groups ? Residuals::corrected
+                                                                : Residuals::sampled);
+  double moved = last_move_ = tuner_->update(survey.histogram);
   if (kernel().family == Shape::mixture) {
-    if (moved < kAnnealing && noise_updates_++ < kNoiseUpdates)
-      moved = std::max(moved, update_noise(backend, survey) / 2);
+    if (moved < kAnnealing && !survey.groups.empty() && noise_updates_++ < kNoiseUpdates) {
+      const double change = update_noise(backend, survey);
+      if (change == 0 && moved < Tuner::kSettled) noise_updates_ = kNoiseUpdates;  // The noise is even.
+      moved = std::max(moved, change / 2);
+    }
     // Which points are stuck changes with the kernel's scale; at a steady one, a look now and then is enough.
     if (moved >= kAnnealing || stalled || updates_ % 3 == 0)
       backend.reseat(kernel(), tuner_->fitted().outlier_threshold(), updates_);

@@ -32,6 +32,7 @@ class KernelSchedule {
   bool tuned_, automatic_;
   double unknowns_;
   bool settled_ = true;
+  double last_move_ = 1;
   Index updates_ = 0, noise_updates_ = 0, resting_ = 0;
   std::vector<float> log_variances_;
   NoiseField noise_;

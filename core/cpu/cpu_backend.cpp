@@ -1,5 +1,6 @@
 #include "cpu/cpu_backend.h"
 
+#include <cstring>
 #include <numeric>
 
 #include "adjust/pcg.h"
@@ -7,6 +8,17 @@
 
 namespace ba_gpu::cpu {
 namespace {
+
+/// Observations that fix a kernel to well under a percent.
+constexpr std::size_t kSurveySample = 150'000;
+
+/// What a factor may take, unasked, if the process is to stay within 120 bytes an observation, or 120 MB.
+double spare_bytes(const Setup& setup) {
+  const auto observations = static_cast<double>(setup.problem.observations.size());
+  const double held = 50 * observations + 84.0 * static_cast<double>(setup.track_lengths.size()) +
+                      3e3 * static_cast<double>(setup.images.size()) + 17e6;
+  return at_least(120 * at_least(observations, 1e6) - held, 0.0);
+}
 
 class CpuBackend final : public Backend {
  public:
@@ -22,7 +34,7 @@ class CpuBackend final : public Backend {
         pcg_(setup, executor_),
         workers_(pool.size()),
         positions_(layout_.points + layout_.tiles.size()),
-        trial_positions_(positions_.size()),
+
         run_sums_(layout_.runs.size() * ImageSums{setup.columns}.size()),
         tile_sums_(layout_.tiles.size()) {
     pool.run(layout_.tiles.size(), [&](std::size_t k, int) {
@@ -32,7 +44,7 @@ class CpuBackend final : public Backend {
         positions_[first_position(k) + point] =
             original == kNone ? Vec3d{0, 0, 0} : setup.conditioning.point(to_vec(setup.problem.points[original]));
       }
-      positions_[first_position(k) + tile.points] = trial_positions_[first_position(k) + tile.points] = {0, 0, 0};
+      positions_[first_position(k) + tile.points] = {0, 0, 0};
     });
   }
 
@@ -50,8 +62,7 @@ class CpuBackend final : public Backend {
     if (assembly_price_ == 0) assembly_price_ = DirectSolver::assembly_price(setup_);
     if (pcg_steps < assembly_price_) return std::nullopt;
     if (!std::exchange(planned_, true)) {
-      direct_ =
-          DirectSolver::plan(setup_, table_, 256e6 + 40.0 * static_cast<double>(setup_.problem.observations.size()));
+      direct_ = DirectSolver::plan(setup_, table_, spare_bytes(setup_));
     }
     return direct_ && direct_->price() < pcg_steps ? std::optional(Method::direct) : std::nullopt;
   }
@@ -66,11 +77,12 @@ class CpuBackend final : public Backend {
       passes().sum_images(tile, &run_sums_[layout_.tiles[k].first_run * width]);
       return tile;
     };
+    point_values_.at_least(layout_.points * point_bytes());
     if (method_ == Method::direct) {
       assemble(linearise_tile);
     } else {
       slot_values_.at_least(layout_.slots * kSlotValues * value_bytes());
-      point_values_.at_least(layout_.points * kPointValues * value_bytes());
+
       pool_.run(layout_.tiles.size(), linearise_tile);
     }
     sum_runs(width, system_.image_sums());
@@ -92,27 +104,33 @@ class CpuBackend final : public Backend {
     pool_.run(layout_.tiles.size(), [&](std::size_t k, int index) {
       const TileWork tile = work_on(k, index);
       if (method_ == Method::direct) passes().linearise(tile, kernel_, damping_);  // Nothing was kept.
-      Vec3d* trial = &trial_positions_[first_position(k)];
+      Vec3d* trial = workers_[index].trial.at_least(tile.points + 1);
+      trial[tile.points] = {0, 0, 0};
       Vec2<float>* costs = workers_[index].track_costs.at_least(tile.points);
       const double cost =
           passes().try_step(tile, kernel_, system_.image_step<double>(), cameras_.trial_cameras(), trial, costs);
       tile_sums_[k].cost = rescue(tile, costs, trial, workers_[index].tracks).value_or(cost);
+      std::memcpy(kept_for_points(k), trial, tile.points * sizeof(Vec3d));
     });
     return total(&TileSums::cost);
   }
 
   void accept() override {
     cameras_.accept();
-    std::swap(positions_, trial_positions_);
+    pool_.run(layout_.tiles.size(), [&](std::size_t k, int) {
+      std::memcpy(&positions_[first_position(k)], kept_for_points(k), layout_.tiles[k].points * sizeof(Vec3d));
+    });
   }
 
   Survey survey(const Kernel& kernel, Residuals residuals) override {
+    const std::size_t stride =
+        residuals == Residuals::sampled ? 1 + setup_.problem.observations.size() / kSurveySample : 1;
     const std::size_t groups = residuals == Residuals::raw ? 0 : NoiseGroups::kFirstImage + setup_.images.size();
     std::vector<Survey> parts(pool_.size(),
                               {{residuals == Residuals::raw ? 2 : 1, {}}, std::vector<GroupSums>(groups)});
     const Passes& pass = table_.passes[static_cast<int>(setup_.family)][wide_ ? 1 : 0];
-    pool_.run(layout_.tiles.size(), [&](std::size_t k, int worker) {
-      const TileWork tile = work_on(k, worker, false);
+    pool_.run(ceil_div(layout_.tiles.size(), stride), [&](std::size_t k, int worker) {
+      const TileWork tile = work_on(k * stride, worker, false);
       pass.linearise(tile, residuals == Residuals::raw ? Kernel() : kernel, kSurveyDamping);
       pass.survey(tile, kernel, residuals,
                   {setup_.noise_groups, setup_.image_shrinkage.data(), parts[worker].histogram.counts.data(),
@@ -122,6 +140,7 @@ class CpuBackend final : public Backend {
       for (int bin = 0; bin < Histogram::kBins; ++bin) parts[0].histogram.counts[bin] += part.histogram.counts[bin];
       for (std::size_t group = 0; group < groups; ++group) parts[0].groups[group] += part.groups[group];
     }
+    if (stride > 1) parts[0].groups.clear();
     return parts[0];
   }
 
@@ -145,15 +164,15 @@ class CpuBackend final : public Backend {
     pool_.run(layout_.tiles.size(), [&](std::size_t k, int worker) {
       const TileWork tile = work_on(k, worker, false);
       TileTracks& tracks = workers_[worker].tracks;
-      tracks.build(tile);
-      Index* inliers = workers_[worker].inliers.at_least(tile.points);
+      bool built = false;
+      Vec2<Index>* inliers = workers_[worker].inliers.at_least(tile.points);
       passes().count_inliers(tile, outlier_threshold, inliers);
       with_family(setup_.family, [&](auto family) {
         for (std::size_t point = 0; point < tile.points; ++point) {
-          if (tile.anchor[point] == kNone) continue;
-          const TileTracks::Track track = tracks.track(tile, tile.cameras, point);
-          if (!is_in_doubt(inliers[point], track.size())) continue;
-          reseat_point<family.value>(track, kernel, outlier_threshold, round, positions_[first_position(k) + point]);
+          if (tile.anchor[point] == kNone || !is_in_doubt(inliers[point].x, inliers[point].y)) continue;
+          if (!std::exchange(built, true)) tracks.build(tile);
+          reseat_point<family.value>(tracks.track(tile, tile.cameras, point), kernel, outlier_threshold, round,
+                                     positions_[first_position(k) + point]);
         }
       });
     });
@@ -178,7 +197,8 @@ class CpuBackend final : public Backend {
   struct Worker {
     Buffer<double> slot_values, point_values, slot_scratch, point_scratch;
     Buffer<Vec2<float>> track_costs;
-    Buffer<Index> inliers;
+    Buffer<Vec3d> trial;
+    Buffer<Vec2<Index>> inliers;
     TileTracks tracks;
     DirectSolver::TileBlocks blocks;
   };
@@ -189,6 +209,13 @@ class CpuBackend final : public Backend {
 
   [[nodiscard]] std::size_t value_bytes() const {
     return wide_ || method_ == Method::direct ? sizeof(double) : sizeof(float);
+  }
+  /// A tile's point factors, and once a step has used them up, its trial positions.
+  [[nodiscard]] void* kept_for_points(std::size_t tile) const {
+    return &point_values_[layout_.tiles[tile].first_point * point_bytes()];
+  }
+  [[nodiscard]] std::size_t point_bytes() const {
+    return method_ == Method::direct ? sizeof(Vec3d) : kPointValues * value_bytes();
   }
   [[nodiscard]] const Passes& passes() const {
     return table_.passes[static_cast<int>(setup_.family)][value_bytes() == sizeof(double) ? 1 : 0];
@@ -213,8 +240,7 @@ class CpuBackend final : public Backend {
             cameras_.cameras<float>(),
             keep ? &slot_values_[tile.first_slot * kSlotValues * value_bytes()]
                  : static_cast<void*>(worker.slot_values.at_least(tile.slots * kSlotValues)),
-            keep ? &point_values_[tile.first_point * kPointValues * value_bytes()]
-                 : static_cast<void*>(worker.point_values.at_least(tile.points * kPointValues)),
+            keep ? kept_for_points(k) : static_cast<void*>(worker.point_values.at_least(tile.points * kPointValues)),
             worker.slot_scratch.at_least(tile.slots * kSlotScratch),
             worker.point_scratch.at_least(tile.points * kPointScratch)};
   }
@@ -302,7 +328,7 @@ class CpuBackend final : public Backend {
   bool planned_ = false;
 
   std::vector<Worker> workers_;
-  Buffer<Vec3d> positions_, trial_positions_;
+  Buffer<Vec3d> positions_;
   Buffer<float> precision_;
   Buffer<std::byte> slot_values_, point_values_;
   Buffer<double> run_sums_;

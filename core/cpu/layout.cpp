@@ -29,7 +29,7 @@ std::vector<Index> order_points(const Setup& setup, const Tracks& tracks) {
 std::vector<std::size_t> cut_tiles(const Setup& setup, const Tracks& tracks, const std::vector<Index>& order,
                                    Layout& layout) {
   const std::size_t total = setup.problem.observations.size();
-  const std::size_t usual = std::clamp<std::size_t>(total / 8 + 1, 1024, 12288), largest = std::max(usual, total / 8);
+  const std::size_t usual = std::clamp<std::size_t>(total / 8 + 1, 1024, 6144), largest = std::max(usual, total / 8);
   std::vector<std::size_t> begin{0};
   std::vector<Index> counts(setup.images.size()), seen;
   std::size_t observations = 0;

@@ -54,8 +54,8 @@ struct Passes {
   void (*sum_images)(const TileWork&, double* run_sums);
   /// Must directly follow linearise.
   void (*survey)(const TileWork&, const Kernel&, Residuals, const SurveySink&);
-  /// For each point, its observations from in front with a squared error under `threshold`.
-  void (*count_inliers)(const TileWork&, double threshold, Index* counts);
+  /// For each point, its observations from in front with a squared error under `threshold`, and all of them.
+  void (*count_inliers)(const TileWork&, double threshold, Vec2<Index>* counts);
   /// The reduced matrix times a vector, for each run.
   void (*multiply)(const TileWork&, const double* image_step, double* run_sums);
   /// Moves the points and returns the cost, with each track's before and after in `track_costs`.

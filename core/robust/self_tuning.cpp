@@ -98,7 +98,9 @@ double log_joint(const EllipticalFamily& family, double log_phi, int d, const st
   double sum = -(log_phi * log_phi + log(2 * kPi)) / 2;
   for (const auto& [t, count] : cells) {
     // The kernels round off these two cusps, but the normalisers are those of the exact generators.
-    const double psi = family.shape == Shape::laplace ? 2 * phi * sqrt(t) : family.shape == Shape::power_exponential ? std::pow(t, phi) / phi : evaluate(kernel, t).rho;
+    const double psi = family.shape == Shape::laplace             ? 2 * phi * sqrt(t)
+                       : family.shape == Shape::power_exponential ? std::pow(t, phi) / phi
+                                                                  : evaluate(kernel, t).rho;
     sum -= count * (psi / 2 + normaliser);
   }
   return std::isfinite(sum) ? sum : -HUGE_VAL;

@@ -2,6 +2,7 @@
 
 #include <sys/mman.h>
 
+#include <array>
 #include <cstdlib>
 #include <new>
 
@@ -15,6 +16,12 @@ constexpr bool kSanitized = true;  // The sanitizer guards only what the heap ha
 #else
 constexpr bool kSanitized = false;
 #endif
+
+std::shared_ptr<void> from_heap(std::size_t bytes) {
+  void* memory = nullptr;
+  if (posix_memalign(&memory, kAlignment, bytes + (bytes == 0 ? 1 : 0)) != 0) throw std::bad_alloc();
+  return {memory, std::free};
+}
 
 std::shared_ptr<void> map_pages(std::size_t bytes) {
   const std::size_t mapped = bytes + kHugePage;
@@ -30,23 +37,23 @@ std::shared_ptr<void> map_pages(std::size_t bytes) {
 }  // namespace
 
 std::shared_ptr<void> allocate_pages(std::size_t bytes) {
-  if (kSanitized) {
-    void* memory = nullptr;
-    if (posix_memalign(&memory, kAlignment, bytes + (bytes == 0 ? 1 : 0)) != 0) throw std::bad_alloc();
-    return {memory, std::free};
-  }
+  if (kSanitized) return from_heap(bytes);
   bytes = round_up(bytes + 1, kAlignment);
   if (bytes > kHugePage / 2) return map_pages(bytes);
 
-  // Small arrays share a huge page, which lives as long as any of them.
-  thread_local std::weak_ptr<void> open_page;
-  thread_local std::size_t used = 0;
-  std::shared_ptr<void> page = open_page.lock();
-  if (!page || used + bytes > kHugePage) {
-    open_page = page = map_pages(kHugePage);
-    used = 0;
+  // The first small arrays share huge pages, each of which lives as long as any array in it.
+  struct SharedPage {
+    std::weak_ptr<void> memory;
+    std::size_t used = 0;
+  };
+  thread_local std::array<SharedPage, 2> pages;
+  for (SharedPage& page : pages) {
+    std::shared_ptr<void> memory = page.memory.lock();
+    if (!memory) page = {memory = map_pages(kHugePage), 0};
+    if (page.used + bytes <= kHugePage)
+      return {memory, static_cast<char*>(memory.get()) + std::exchange(page.used, page.used + bytes)};
   }
-  return {page, static_cast<char*>(page.get()) + std::exchange(used, used + bytes)};
+  return from_heap(bytes);
 }
 
 }  // namespace ba_gpu

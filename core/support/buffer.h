@@ -22,7 +22,7 @@ class Buffer {
   /// Makes room for `size` items; the contents are lost if it has to grow.
   T* at_least(std::size_t size) {
     if (size > size_ || !memory_) {
-      const std::size_t room = memory_ ? size + size / 4 : size;
+      const std::size_t room = memory_ ? size + size / 16 : size;
       memory_.reset();
       *this = Buffer(room);
     }

@@ -23,11 +23,13 @@ std::vector<Nudge> free_parameters(const Problem& problem) {
   }
   for (std::size_t lens = 0; lens < problem.lenses.size(); ++lens) {
     for (int k = 0; k < model_info(problem.lenses[lens].model).parameters(); ++k) {
-      if (is_free(problem.lenses[lens], k)) nudges.emplace_back([=](Problem& p, double amount) { p.lenses[lens].params[k] += amount; });
+      if (is_free(problem.lenses[lens], k))
+        nudges.emplace_back([=](Problem& p, double amount) { p.lenses[lens].params[k] += amount; });
     }
   }
   for (std::size_t k = 0; k < 3 * problem.points.size(); ++k) {
-    if (problem.fixed_points.empty() || !problem.fixed_points[k / 3]) nudges.emplace_back([=](Problem& p, double amount) { p.points[k / 3][k % 3] += amount; });
+    if (problem.fixed_points.empty() || !problem.fixed_points[k / 3])
+      nudges.emplace_back([=](Problem& p, double amount) { p.points[k / 3][k % 3] += amount; });
   }
   return nudges;
 }

@@ -66,7 +66,8 @@ class Backends : public testing::TestWithParam<Subject> {
       for (const Method method : {Method::matrix_free, Method::explicit_pcg, Method::direct}) {
         if (method == Method::explicit_pcg && !GetParam().has_explicit_pcg) continue;
         if (!every_method && method != Method::matrix_free) continue;
-        SCOPED_TRACE(testing::Message() << "precision " << static_cast<int>(precision) << ", method " << static_cast<int>(method));
+        SCOPED_TRACE(testing::Message() << "precision " << static_cast<int>(precision) << ", method "
+                                        << static_cast<int>(method));
         const bool narrow = precision == Precision::mixed && method == Method::matrix_free;
         const auto backend = factory_(setup, precision, pool_).backend;
         ASSERT_TRUE(backend->use(method));
@@ -154,9 +155,10 @@ TEST_P(Backends, StepUnderEveryKernel) {
   std::vector<Kernel> kernels{Mixture{0.2}.kernel(2), make_kernel(Shape::fair, 2, {0.1})};
   kernels[1].members = 2;
   kernels[1].member[1] = {0.2};
-  for (const std::string name : {"huber", "pseudo-huber", "cauchy", "geman-mcclure", "welsch", "tukey", "fair", "laplace", "power-exponential",
-                                 "student-t", "dcs", "cdce", "barron"}) {
-    kernels.push_back(KernelSpec::parse(name + (name == "tukey" || name == "welsch" ? ":scale=0.4" : ":scale=0.1")).fixed_kernel(2));
+  for (const std::string name : {"huber", "pseudo-huber", "cauchy", "geman-mcclure", "welsch", "tukey", "fair",
+                                 "laplace", "power-exponential", "student-t", "dcs", "cdce", "barron"}) {
+    kernels.push_back(
+        KernelSpec::parse(name + (name == "tukey" || name == "welsch" ? ":scale=0.4" : ":scale=0.1")).fixed_kernel(2));
   }
   for (const Kernel& kernel : kernels) {
     SCOPED_TRACE(static_cast<int>(kernel.family));
@@ -245,7 +247,8 @@ TEST_P(Backends, TuningPhasesMatchTheDoublePrecisionCpu) {
     const double after = backend.linearise(kernel, 1).cost;
     return std::tuple(before, after, backend.survey(kernel, Residuals::corrected));
   };
-  const auto [before, after, survey] = run(*make_cpu_backend(setup, Precision::float64, pool_, supported_instruction_sets().back()));
+  const auto [before, after, survey] =
+      run(*make_cpu_backend(setup, Precision::float64, pool_, supported_instruction_sets().back()));
   EXPECT_LT(after, 0.7 * before);
   for (const Precision precision : {Precision::mixed, Precision::float64}) {
     const auto [our_before, our_after, ours] = run(*factory_(setup, precision, pool_).backend);
@@ -356,7 +359,8 @@ TEST_P(Backends, SolvesLadybugToTheCpusCost) {
 
 INSTANTIATE_TEST_SUITE_P(Each, Backends, testing::ValuesIn(subjects()), [](const auto& info) {
   std::string name = info.param.name;
-  std::replace_if(name.begin(), name.end(), [](char c) { return std::isalnum(c) == 0; }, '_');
+  std::replace_if(
+      name.begin(), name.end(), [](char c) { return std::isalnum(c) == 0; }, '_');
   return name;
 });
 

@@ -99,12 +99,14 @@ TEST_F(CudaOnTheEmulator, MemoryAndTrafficOfAnIteration) {
   EXPECT_LT(peak, 100);
   EXPECT_LT(device().peak_bytes, gpu::needed_bytes(*setup_, sizeof(float)) - (64 << 20));
   std::printf("%.1f observations a point: %.1f bytes an observation at the peak, %.1f while solving\n",
-              observations / static_cast<double>(problem.points.size()), peak, static_cast<double>(emulator::allocated_bytes()) / observations);
+              observations / static_cast<double>(problem.points.size()), peak,
+              static_cast<double>(emulator::allocated_bytes()) / observations);
 
   const auto counted = [&](const char* phase, const std::function<void()>& work) {
     emulator::reset();
     work();
-    std::printf("%-12s %3zu launches, %zu waits, %zu bytes back\n", phase, device().launches, device().waits, device().downloaded_bytes);
+    std::printf("%-12s %3zu launches, %zu waits, %zu bytes back\n", phase, device().launches, device().waits,
+                device().downloaded_bytes);
     EXPECT_EQ(device().uploaded_bytes + device().allocations, 0) << phase;
     return device();
   };

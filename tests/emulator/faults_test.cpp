@@ -41,7 +41,10 @@ __global__ void sum_and_vote(double* out) {
 }
 
 template <class Pointer>
-concept Readable = requires(Pointer p) { *p; } || requires(Pointer p) { p[0]; };
+concept Readable = requires(Pointer p) {
+  *p;
+}
+|| requires(Pointer p) { p[0]; };
 static_assert(Readable<double*> && !Readable<decltype(DeviceBuffer<double>().data())>);
 
 class Emulator : public testing::Test {
@@ -70,7 +73,8 @@ TEST_F(Emulator, AMissingBarrierReadsPoisonUnderEverySeed) {
     for (const bool with_barrier : {true, false}) {
       stream_.launch(reverse_block, {1, 128, 1024}, with_barrier, out_.data());
       const std::vector<double> values = stream_.download(out_);
-      EXPECT_EQ(std::count_if(values.begin(), values.end(), [](double v) { return std::isnan(v); }), with_barrier ? 0 : 64);
+      EXPECT_EQ(std::count_if(values.begin(), values.end(), [](double v) { return std::isnan(v); }),
+                with_barrier ? 0 : 64);
     }
   }
 }
@@ -111,7 +115,8 @@ TEST_F(Emulator, CatchesAWrongMask) {
 }
 
 TEST_F(Emulator, CatchesADivergentBarrier) {
-  for (const bool by_leaving : {true, false}) EXPECT_TRUE(catches("divergent barrier", [&] { stream_.launch(diverge, {1, 64}, by_leaving); }));
+  for (const bool by_leaving : {true, false})
+    EXPECT_TRUE(catches("divergent barrier", [&] { stream_.launch(diverge, {1, 64}, by_leaving); }));
 }
 
 TEST_F(Emulator, RefusesLaunchesOverTheLimits) {
@@ -124,7 +129,8 @@ TEST_F(Emulator, RefusesCopiesInTheWrongDirection) {
   EXPECT_EQ(cudaMemcpyAsync(out_.data(), host.data(), 8, cudaMemcpyHostToDevice, stream_.handle()), cudaSuccess);
   EXPECT_NE(cudaMemcpyAsync(out_.data(), host.data(), 8, cudaMemcpyDeviceToHost, stream_.handle()), cudaSuccess);
   EXPECT_NE(cudaMemcpyAsync(host.data(), out_.data(), 8, cudaMemcpyHostToDevice, stream_.handle()), cudaSuccess);
-  EXPECT_NE(cudaMemcpyAsync(out_.data(), host.data(), sizeof host, cudaMemcpyHostToDevice, stream_.handle()), cudaSuccess);
+  EXPECT_NE(cudaMemcpyAsync(out_.data(), host.data(), sizeof host, cudaMemcpyHostToDevice, stream_.handle()),
+            cudaSuccess);
 }
 
 }  // namespace

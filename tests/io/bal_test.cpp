@@ -33,10 +33,12 @@ TEST(Bal, EverySpellingGivesTheSameProblem) {
   const Problem clean = read_model(folder.put("a.txt", kBal)).problem;
   const std::string half = kBal.substr(0, 30), rest = kBal.substr(30);
   for (const std::string& variant :
-       {replaced(kBal, "\n", "\r\n"), replaced(kBal, "\n", "\r"), replaced(kBal, "\n", " \n\n"), replaced(kBal, " ", "\t  "), "\xef\xbb\xbf" + kBal,
-        "\xff\xfe" + widened(kBal, false), "\xfe\xff" + widened(kBal, true), widened(kBal, false), replaced(kBal, " 1.5", " +1.5"),
-        replaced(kBal, "0.01", "1e-002"), replaced(kBal, "1 1 7", "1.0e+00 +1 7"), kBal.substr(0, kBal.size() - 1), kBal + "\x1a", "# a comment\n" + kBal,
-        compress(kBal, Compression::gzip), compress(kBal, Compression::bzip2), compress(half, Compression::gzip) + compress(rest, Compression::gzip),
+       {replaced(kBal, "\n", "\r\n"), replaced(kBal, "\n", "\r"), replaced(kBal, "\n", " \n\n"),
+        replaced(kBal, " ", "\t  "), "\xef\xbb\xbf" + kBal, "\xff\xfe" + widened(kBal, false),
+        "\xfe\xff" + widened(kBal, true), widened(kBal, false), replaced(kBal, " 1.5", " +1.5"),
+        replaced(kBal, "0.01", "1e-002"), replaced(kBal, "1 1 7", "1.0e+00 +1 7"), kBal.substr(0, kBal.size() - 1),
+        kBal + "\x1a", "# a comment\n" + kBal, compress(kBal, Compression::gzip), compress(kBal, Compression::bzip2),
+        compress(half, Compression::gzip) + compress(rest, Compression::gzip),
         compress(half, Compression::bzip2) + compress(rest, Compression::bzip2)}) {
     EXPECT_TRUE(read_model(folder.put("b.txt", variant)).problem == clean) << variant;
   }
@@ -49,7 +51,8 @@ TEST(Bal, FaultsAreNamedWithTheirLine) {
            {replaced(kBal, "600", "inf"), "a.txt:20: value 7 of camera 1 is 'inf'"},
            {replaced(kBal, "0.7", "1e999"), "a.txt:27: the y of point 1"},
            {replaced(kBal, "20.25", "20,25"), "decimal comma"},
-           {replaced(kBal, "1 1 7", "1 2 7"), "a.txt:4: the point of observation 2 is '2', which is not a whole number from 0 to 1"},
+           {replaced(kBal, "1 1 7", "1 2 7"),
+            "a.txt:4: the point of observation 2 is '2', which is not a whole number from 0 to 1"},
            {replaced(kBal, "1 1 7", "-1 1 7"), "a.txt:4: the camera of observation 2"},
            {replaced(kBal, "2 2 3", "2 2 3999999999"), "a.txt:1: the header promises"},
            {replaced(kBal, "2 2 3", "2 2 99999999999"), "from 0 to 4000000000"},
@@ -70,7 +73,8 @@ TEST(Bal, TheFirstFaultOfALargeFileIsNamedOnAnyThreadCount) {
   const std::size_t first = text.find('.', text.size() / 3);
   text[first] = text[text.rfind('.')] = ',';
   const std::string line = ":" + std::to_string(1 + std::count(text.data(), text.data() + first, '\n')) + ":";
-  for (const int threads : {1, 4}) EXPECT_TRUE(fails_with(line, [&] { read_model(folder.put("a.txt", text), threads); }));
+  for (const int threads : {1, 4})
+    EXPECT_TRUE(fails_with(line, [&] { read_model(folder.put("a.txt", text), threads); }));
 }
 
 TEST(Bal, UnmovedValuesAreWrittenBackExactlyAndCompressedByName) {
@@ -115,7 +119,9 @@ TEST(Bal, AFailedWriteLeavesTheOldFileWholeAndNothingBeside) {
 
 TEST(Bal, RealFilesStartAtTheirPublishedCosts) {
   REAL_DATA(folder, "bal");
-  for (const auto& [name, cost] : {std::pair{"problem-21-11315-pre.txt.bz2", 4413239.314}, {"problem-49-7776-pre.txt.bz2", 850912.461}, {"problem-73-11032-pre.txt", 963738.937}}) {
+  for (const auto& [name, cost] : {std::pair{"problem-21-11315-pre.txt.bz2", 4413239.314},
+                                   {"problem-49-7776-pre.txt.bz2", 850912.461},
+                                   {"problem-73-11032-pre.txt", 963738.937}}) {
     Problem problem = read_model(folder / name).problem;
     Options options = least_squares();
     options.max_iterations = 0;

@@ -13,7 +13,8 @@ const std::string kImages =
     "6 1 0 0 0 0 0 7 3 last.jpg";
 const std::string kPoints = "500 0.1 0.2 0.3 255 0 17 99 9 1 2 0 2 1\n12 1 1 1 1 2 3 -1\n";
 
-std::filesystem::path put_colmap(const TemporaryFolder& folder, const std::string& cameras, const std::string& images, const std::string& points) {
+std::filesystem::path put_colmap(const TemporaryFolder& folder, const std::string& cameras, const std::string& images,
+                                 const std::string& points) {
   (void)folder.put("in/cameras.txt", cameras);
   (void)folder.put("in/images.txt", images);
   return folder.put("in/points3D.txt", points).parent_path();
@@ -42,16 +43,22 @@ TEST(Colmap, KeepsIdsNamesColoursAndUnmatchedKeypointsAndRefreshesErrors) {
 
 TEST(Colmap, FaultsAreNamedWithTheirFileAndLine) {
   const TemporaryFolder folder;
-  const auto refused = [&](const char* message, const std::string& cameras, const std::string& images, const std::string& points) {
+  const auto refused = [&](const char* message, const std::string& cameras, const std::string& images,
+                           const std::string& points) {
     return fails_with(message, [&] { read_model(put_colmap(folder, cameras, images, points)); });
   };
-  EXPECT_TRUE(refused("cameras.txt:2: unknown camera model 'PINHOLE2'", replaced(kCameras, "PINHOLE", "PINHOLE2"), kImages, kPoints));
+  EXPECT_TRUE(refused("cameras.txt:2: unknown camera model 'PINHOLE2'", replaced(kCameras, "PINHOLE", "PINHOLE2"),
+                      kImages, kPoints));
   EXPECT_TRUE(refused("cameras.txt:3: the line should end", replaced(kCameras, "0.01", "0.01 0"), kImages, kPoints));
-  EXPECT_TRUE(refused("cameras.txt:3: camera 7 appears twice", replaced(kCameras, "3 SIMPLE", "7 SIMPLE"), kImages, kPoints));
-  EXPECT_TRUE(refused("images.txt:1: there is no camera 8", kCameras, replaced(kImages, "4 7 caf", "4 8 caf"), kPoints));
+  EXPECT_TRUE(
+      refused("cameras.txt:3: camera 7 appears twice", replaced(kCameras, "3 SIMPLE", "7 SIMPLE"), kImages, kPoints));
+  EXPECT_TRUE(
+      refused("images.txt:1: there is no camera 8", kCameras, replaced(kImages, "4 7 caf", "4 8 caf"), kPoints));
   EXPECT_TRUE(refused("images.txt:2: a keypoint's x is 'nan'", kCameras, replaced(kImages, "321", "nan"), kPoints));
-  EXPECT_TRUE(refused("points3D.txt:1: image 9 has no keypoint 3", kCameras, kImages, replaced(kPoints, " 9 1 ", " 9 3 ")));
-  EXPECT_TRUE(refused("points3D.txt:1: point 500 claims keypoint 0", kCameras, kImages, replaced(kPoints, " 9 1 ", " 9 0 ")));
+  EXPECT_TRUE(
+      refused("points3D.txt:1: image 9 has no keypoint 3", kCameras, kImages, replaced(kPoints, " 9 1 ", " 9 3 ")));
+  EXPECT_TRUE(
+      refused("points3D.txt:1: point 500 claims keypoint 0", kCameras, kImages, replaced(kPoints, " 9 1 ", " 9 0 ")));
   EXPECT_TRUE(refused("cut short", kCameras, kImages, ""));
   EXPECT_TRUE(fails_with("no COLMAP model", [&] { read_model(folder / ""); }));
 }
@@ -79,7 +86,8 @@ TEST(Colmap, TheFramesPoseWinsAndStaleFramesAreReplaced) {
 TEST(Colmap, DroppedObservationsBecomeUnmatchedKeypoints) {
   const TemporaryFolder folder;
   const Model model = read_model(put_colmap(folder, kCameras, kImages, kPoints));
-  for (const auto& [mask, points] : {std::pair{std::vector{true, false, true}, 1}, {std::vector{true, false, false}, 0}}) {
+  for (const auto& [mask, points] :
+       {std::pair{std::vector{true, false, true}, 1}, {std::vector{true, false, false}, 0}}) {
     write_model(keep_observations(model, mask), folder / "out");
     const Model kept = read_model(folder / "out");
     EXPECT_EQ(kept.problem.points.size(), points);
@@ -97,7 +105,8 @@ TEST(Colmap, RealModelsReadAlikeFromBinaryAndTextAndFitTheirImages) {
     const double cost = cost_of(read_model(folder / name / "bin").problem);
     EXPECT_NEAR(cost_of(read_model(folder / name / "txt").problem), cost, 1e-6 * cost);
   }
-  for (const char* name : {"fountain_p11", "lund_door", "maupertuis", "../bundler/kermit.out", "../nvm/readnvm-model.nvm"}) {
+  for (const char* name :
+       {"fountain_p11", "lund_door", "maupertuis", "../bundler/kermit.out", "../nvm/readnvm-model.nvm"}) {
     Problem problem = read_model(folder / name).problem;
     const Summary summary = solve(problem);
     EXPECT_LT(summary.initial_rms_px, 2.5) << name;

@@ -54,9 +54,12 @@ TEST(Formats, AConversionSaysWhatItLoses) {
   write_model({make_scene(options).start, Format::colmap_binary, {}}, folder / "m");
   std::string notes;
   for (const std::string& note : write_model(read_model(folder / "m"), folder / "a.txt", Format::bal)) notes += note;
-  for (const char* loss : {"image names", "colours", "shared lens", "rigs", "principal point", "OPENCV"}) EXPECT_NE(notes.find(loss), notes.npos) << loss;
+  for (const char* loss : {"image names", "colours", "shared lens", "rigs", "principal point", "OPENCV"})
+    EXPECT_NE(notes.find(loss), notes.npos) << loss;
   options.model = CameraModel::equirectangular;
-  EXPECT_TRUE(fails_with("EQUIRECTANGULAR", [&] { write_model({make_scene(options).start, Format::bal, {}}, folder / "a.txt"); }));
+  EXPECT_TRUE(fails_with("EQUIRECTANGULAR", [&] {
+    write_model({make_scene(options).start, Format::bal, {}}, folder / "a.txt");
+  }));
 }
 
 TEST(Formats, ACutOrCorruptedFileGivesAnErrorOrAValidProblem) {
@@ -70,8 +73,12 @@ TEST(Formats, ACutOrCorruptedFileGivesAnErrorOrAValidProblem) {
         std::string bytes = whole;
         const bool cut = round % 3 == 0;
         // A text file cut within its last line can still be a well-formed one.
-        if (cut) bytes.resize(random.below(format == Format::colmap_binary ? bytes.size() : bytes.rfind('\n', bytes.size() - 6)));
-        for (int k = 0; !cut && k <= round % 4; ++k) bytes[random.below(bytes.size())] = round % 3 == 1 ? "9-.e \n"[random.below(6)] : static_cast<char>(random.below(256));
+        if (cut)
+          bytes.resize(
+              random.below(format == Format::colmap_binary ? bytes.size() : bytes.rfind('\n', bytes.size() - 6)));
+        for (int k = 0; !cut && k <= round % 4; ++k)
+          bytes[random.below(bytes.size())] =
+              round % 3 == 1 ? "9-.e \n"[random.below(6)] : static_cast<char>(random.below(256));
         (void)folder.put(name, bytes);
         try {
           read_model(folder / "m", 1).problem.validate();
@@ -87,7 +94,8 @@ TEST(Formats, ACutOrCorruptedFileGivesAnErrorOrAValidProblem) {
 
 TEST(Formats, NvmKeepsItsMeasurementsDistortionAndTail) {
   const TemporaryFolder folder;
-  const std::string nvm = "NVM_V3\n\n1\nmy photo.jpg\t100 1 0 0 0 0 0 -2 0.5 0\n\n1\n1 0 0 9 8 7 1 0 42 40 0\n\n0\n\n#ply\n0\n";
+  const std::string nvm =
+      "NVM_V3\n\n1\nmy photo.jpg\t100 1 0 0 0 0 0 -2 0.5 0\n\n1\n1 0 0 9 8 7 1 0 42 40 0\n\n0\n\n#ply\n0\n";
   Model model = read_model(folder.put("a.nvm", nvm));
   EXPECT_DOUBLE_EQ(model.problem.residuals()[0][0], 50 - 40 * (1 + 0.5 * 0.16));
   write_model(model, folder / "b.nvm");
@@ -99,7 +107,9 @@ TEST(Formats, NvmKeepsItsMeasurementsDistortionAndTail) {
 
 TEST(Formats, BundlersUnregisteredCamerasSurvive) {
   const TemporaryFolder folder;
-  const std::string out = "# Bundle file v0.3\n2 1\n0 0 0\n0 0 0\n0 0 0\n0 0 0\n0 0 0\n100 0 0\n1 0 0\n0 1 0\n0 0 1\n0 0 -2\n1 1 0\n9 8 7\n1 1 5 50 49\n";
+  const std::string out =
+      "# Bundle file v0.3\n2 1\n0 0 0\n0 0 0\n0 0 0\n0 0 0\n0 0 0\n100 0 0\n1 0 0\n0 1 0\n0 0 1\n0 0 -2\n1 1 0\n9 8 "
+      "7\n1 1 5 50 49\n";
   Model model = read_model(folder.put("a.out", out));
   EXPECT_EQ(model.problem.residuals()[0], (std::array{0.0, -1.0}));
   write_model(model, folder / "b.out");

@@ -15,7 +15,8 @@ std::string float_bytes(std::initializer_list<float> values, bool big_endian = f
 }
 
 std::string ply_header(const std::string& format) {
-  return "ply\nformat " + format + " 1.0\nelement vertex 2\nproperty float x\nproperty float y\nproperty float z\nproperty float i\nend_header\n";
+  return "ply\nformat " + format +
+         " 1.0\nelement vertex 2\nproperty float x\nproperty float y\nproperty float z\nproperty float i\nend_header\n";
 }
 
 TEST(Scans, EveryFormatGivesTheSamePoints) {
@@ -50,7 +51,8 @@ TEST(Scans, FaultsAreNamed) {
 }
 
 const std::string kGraph =
-    "VERTEX_SE2 5 1 1 0\nVERTEX_SE2 6 0 0 0\nVERTEX_XY 2 0 0\nEDGE_SE2 6 5 -2 0 0 1 0 0 1 0 1\nEDGE_SE2_XY 6 2 1 3 1 0 1\nFIX 5\n";
+    "VERTEX_SE2 5 1 1 0\nVERTEX_SE2 6 0 0 0\nVERTEX_XY 2 0 0\nEDGE_SE2 6 5 -2 0 0 1 0 0 1 0 1\nEDGE_SE2_XY 6 2 1 3 1 0 "
+    "1\nFIX 5\n";
 
 TEST(Graphs, G2oPosesAndLandmarksAreReplayed) {
   const TemporaryFolder folder;

@@ -5,16 +5,17 @@
 namespace ba_gpu::cpu {
 
 template <Family F, class S>
-void count_inliers(const TileWork& work, double threshold, Index* counts) {
+void count_inliers(const TileWork& work, double threshold, Vec2<Index>* counts) {
   const TileView<S> tile(work);
-  std::fill_n(counts, tile.points, 0);
+  std::fill_n(counts, tile.points, Vec2<Index>{0, 0});
   for (const Run& run : tile.all_runs()) {
     observe<F, S, true>(TileView<S>(work), run, Kernel());
     const bool all_round = sees_all_round<F>(tile.cameras[run.image].optics);
     for (std::size_t slot = run.first; slot < run.first + run.count; ++slot) {
       const bool visible =
           *tile.slot_field(slot, tile.kWeight) > 0 && (all_round || *tile.slot_field(slot, tile.kZ) > 0);
-      counts[tile.slot_point[slot]] +=
+      ++counts[tile.slot_point[slot]].y;
+      counts[tile.slot_point[slot]].x +=
           static_cast<Index>(visible) & static_cast<Index>(tile.losses()[slot] < threshold);
     }
   }

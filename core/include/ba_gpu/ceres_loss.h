@@ -48,13 +48,16 @@ class SelfTuningLoss : public ceres::IterationCallback {
       dimension = size;
       residuals.resize(residuals.size() + size);
       double* values = residuals.data() + residuals.size() - size;
-      if (!problem.EvaluateResidualBlock(block, false, nullptr, values, nullptr)) residuals.resize(residuals.size() - size);
+      if (!problem.EvaluateResidualBlock(block, false, nullptr, values, nullptr))
+        residuals.resize(residuals.size() - size);
     }
     if (dimension > 0) kernel_ = fit_kernel(residuals, dimension, spec_);
   }
 
   ceres::CallbackReturnType operator()(const ceres::IterationSummary& iteration) override {
-    return iteration.iteration >= kStepsBetweenFits && iteration.step_is_successful ? ceres::SOLVER_TERMINATE_SUCCESSFULLY : ceres::SOLVER_CONTINUE;
+    return iteration.iteration >= kStepsBetweenFits && iteration.step_is_successful
+               ? ceres::SOLVER_TERMINATE_SUCCESSFULLY
+               : ceres::SOLVER_CONTINUE;
   }
 
   /// ceres::Solve, within the same limit of iterations. `summary` is that of the last run.
@@ -66,7 +69,8 @@ class SelfTuningLoss : public ceres::IterationCallback {
       const auto steps = static_cast<int>(summary->iterations.size()) - 1;
       const bool moved = summary->final_cost < (1 - 10 * options.function_tolerance) * summary->initial_cost;
       const bool stopped_by_us = summary->termination_type == ceres::USER_SUCCESS && steps >= kStepsBetweenFits;
-      again = moved && (stopped_by_us || summary->termination_type == ceres::CONVERGENCE) && (options.max_num_iterations -= steps) > 0;
+      again = moved && (stopped_by_us || summary->termination_type == ceres::CONVERGENCE) &&
+              (options.max_num_iterations -= steps) > 0;
     }
   }
 

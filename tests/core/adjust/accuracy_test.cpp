@@ -6,7 +6,8 @@ namespace {
 
 Scene calibrated_scene(const std::string& kind, double noise, double outliers, double start_error = 0.1) {
   SceneOptions options;
-  std::tie(options.kind, options.noise_px, options.outlier_share, options.start_error) = std::tie(kind, noise, outliers, start_error);
+  std::tie(options.kind, options.noise_px, options.outlier_share, options.start_error) =
+      std::tie(kind, noise, outliers, start_error);
   options.frames = 24;
   options.points = 2000;
   Scene scene = make_scene(options);

@@ -29,7 +29,8 @@ TEST(Solve, ReachesTheNoiseFloorWithEveryLinearSolverAndPrecision) {
       options.precision = precision;
       options.linear_solver = linear_solver;
       const Summary summary = solve(problem, options);
-      const auto freedom = static_cast<double>(2 * start.observations.size() - 3 * start.points.size() - 9 * start.images.size());
+      const auto freedom =
+          static_cast<double>(2 * start.observations.size() - 3 * start.points.size() - 9 * start.images.size());
       EXPECT_EQ(summary.termination, Termination::converged);
       EXPECT_NEAR(summary.initial_cost, cost_of(start), 1e-9 * summary.initial_cost);
       EXPECT_NEAR(summary.iterations.back().cost, cost_of(problem), 1e-6 * summary.final_cost);
@@ -72,7 +73,8 @@ TEST(Solve, GeoreferencedAndMillimetreScenesGiveTheSameResiduals) {
     options.tolerance = 1e-10;
     Problem reference = near;
     solve(reference, options);
-    for (const Similarity& motion : {Similarity{Rigid().rotation, 1, {0, 0, 0}, {5e5, 6e6, 300}}, Similarity{Rigid().rotation, 1e3}, Similarity{Rigid().rotation, 1e-6}}) {
+    for (const Similarity& motion : {Similarity{Rigid().rotation, 1, {0, 0, 0}, {5e5, 6e6, 300}},
+                                     Similarity{Rigid().rotation, 1e3}, Similarity{Rigid().rotation, 1e-6}}) {
       Problem far = moved(near, motion);
       fix_lenses(far);
       solve(far, options);
@@ -114,7 +116,8 @@ TEST(Solve, AFocalLengthStaysPositive) {
   Problem problem = make_scene(small_scene()).truth();
   for (Pose& pose : problem.poses) pose.fixed = true;
   problem.fixed_points.assign(problem.points.size(), true);
-  for (Observation& seen : problem.observations) seen = {seen.image, seen.point, 1600 - seen.x, 1000 - seen.y};  // Fits f = -900.
+  for (Observation& seen : problem.observations)
+    seen = {seen.image, seen.point, 1600 - seen.x, 1000 - seen.y};  // Fits f = -900.
   for (Lens& lens : problem.lenses) lens.fix_distortion = true;
   solve(problem, least_squares());
   for (const Lens& lens : problem.lenses) EXPECT_TRUE(lens.params[0] > 0 && lens.params[0] < 100) << lens.params[0];
@@ -125,11 +128,14 @@ TEST(Solve, LeavesWhatIsUndeterminedAndCountsIt) {
   fix_lenses(problem);
   const auto first = static_cast<Index>(problem.points.size());
   const Rigid world_from_camera = inverse(to_rigid(problem.poses[0]));
-  for (const Vec3d& local : {Vec3d{1, 2, 40}, Vec3d{-3, 1, 55}, Vec3d{1e9, 0, 2e10}, Vec3d{0, 0, 9}}) problem.points.push_back(to_array(world_from_camera * local));
+  for (const Vec3d& local : {Vec3d{1, 2, 40}, Vec3d{-3, 1, 55}, Vec3d{1e9, 0, 2e10}, Vec3d{0, 0, 9}})
+    problem.points.push_back(to_array(world_from_camera * local));
   const std::size_t old = problem.observations.size();
-  problem.observations.insert(problem.observations.end(), {{0, first}, {0, first + 1}, {0, first + 1}, {0, first + 2}, {1, first + 2}});
+  problem.observations.insert(problem.observations.end(),
+                              {{0, first}, {0, first + 1}, {0, first + 1}, {0, first + 2}, {1, first + 2}});
   const auto exact = problem.residuals();
-  for (std::size_t k = old; k < exact.size(); ++k) std::tie(problem.observations[k].x, problem.observations[k].y) = std::pair(exact[k][0] + 0.3, exact[k][1]);
+  for (std::size_t k = old; k < exact.size(); ++k)
+    std::tie(problem.observations[k].x, problem.observations[k].y) = std::pair(exact[k][0] + 0.3, exact[k][1]);
   problem.poses.push_back({{0.5, 0.5, 0.5, 0.5}, {1, 2, 3}});
   problem.images.push_back({8, 0});
 
@@ -150,7 +156,8 @@ TEST(Solve, LeavesWhatIsUndeterminedAndCountsIt) {
 TEST(Solve, CountsObservationsFromBehindInTheCost) {
   Problem problem = make_scene(small_scene()).truth();
   const Observation seen = problem.observations[0];
-  problem.points.push_back(to_array(2.0 * centre_of(to_rigid(problem.poses[seen.image])) - to_vec(problem.points[seen.point])));
+  problem.points.push_back(
+      to_array(2.0 * centre_of(to_rigid(problem.poses[seen.image])) - to_vec(problem.points[seen.point])));
   const double without = cost_of(problem);
   problem.observations.push_back({seen.image, 300, seen.x + 100, seen.y});
   Options options = least_squares();
@@ -171,18 +178,25 @@ TEST(Solve, AnyMixOfFixedBlocksComesBackBitForBit) {
     for (auto* poses : {&start.poses, &start.mounts}) {
       for (Pose& pose : *poses) pose.fixed = random.chance(chance);
     }
-    for (Lens& lens : start.lenses) std::tie(lens.fix_focal, lens.fix_principal_point, lens.fix_distortion) = std::tuple(random.chance(0.5), random.chance(0.5), random.chance(0.5));
-    for (std::size_t k = 0; k < start.points.size(); ++k) start.fixed_points.push_back(round % 2 == 0 && random.chance(chance));
+    for (Lens& lens : start.lenses)
+      std::tie(lens.fix_focal, lens.fix_principal_point, lens.fix_distortion) =
+          std::tuple(random.chance(0.5), random.chance(0.5), random.chance(0.5));
+    for (std::size_t k = 0; k < start.points.size(); ++k)
+      start.fixed_points.push_back(round % 2 == 0 && random.chance(chance));
     Problem problem = start;
     const Summary summary = solve(problem, least_squares());
     EXPECT_LT(summary.final_cost, summary.initial_cost);
     EXPECT_NEAR(summary.final_cost, summary.iterations.back().cost, 1e-5 * summary.final_cost);
-    for (std::size_t k = 0; k < start.poses.size(); ++k) EXPECT_EQ(problem.poses[k] == start.poses[k], start.poses[k].fixed);
-    for (std::size_t k = 0; k < start.mounts.size(); ++k) EXPECT_EQ(problem.mounts[k] == start.mounts[k], start.mounts[k].fixed);
-    for (std::size_t k = 0; k < start.points.size(); ++k) EXPECT_EQ(problem.points[k] == start.points[k], start.fixed_points[k]);
+    for (std::size_t k = 0; k < start.poses.size(); ++k)
+      EXPECT_EQ(problem.poses[k] == start.poses[k], start.poses[k].fixed);
+    for (std::size_t k = 0; k < start.mounts.size(); ++k)
+      EXPECT_EQ(problem.mounts[k] == start.mounts[k], start.mounts[k].fixed);
+    for (std::size_t k = 0; k < start.points.size(); ++k)
+      EXPECT_EQ(problem.points[k] == start.points[k], start.fixed_points[k]);
     for (std::size_t k = 0; k < start.lenses.size(); ++k) {
       const Lens& lens = start.lenses[k];
-      const std::array fixed{lens.fix_focal, lens.fix_principal_point, lens.fix_principal_point, lens.fix_distortion, lens.fix_distortion};
+      const std::array fixed{lens.fix_focal, lens.fix_principal_point, lens.fix_principal_point, lens.fix_distortion,
+                             lens.fix_distortion};
       for (int at = 0; at < 5; ++at) EXPECT_EQ(problem.lenses[k].params[at] == lens.params[at], fixed[at]);
     }
   }
@@ -200,7 +214,9 @@ class Failing final : public Backend {
   void accept() override { inner_->accept(); }
   Survey survey(const Kernel& kernel, Residuals residuals) override { return inner_->survey(kernel, residuals); }
   void set_noise(const NoiseField& field) override { inner_->set_noise(field); }
-  void reseat(const Kernel& kernel, double threshold, Index round) override { inner_->reseat(kernel, threshold, round); }
+  void reseat(const Kernel& kernel, double threshold, Index round) override {
+    inner_->reseat(kernel, threshold, round);
+  }
   State download() override { return inner_->download(); }
 
  private:
@@ -210,9 +226,12 @@ class Failing final : public Backend {
 
 TEST(Solve, ALinearSolveThatKeepsFailingEndsWithTheLastGoodState) {
   Problem problem = make_scene(small_scene()).start;
-  const Summary summary = solve_with(problem, least_squares(), [](const ba_gpu::Setup& setup, Precision precision, ThreadPool& pool) {
-    return ChosenBackend{std::make_unique<Failing>(make_cpu_backend(setup, precision, pool, supported_instruction_sets()[0])), "cpu", ""};
-  });
+  const Summary summary =
+      solve_with(problem, least_squares(), [](const ba_gpu::Setup& setup, Precision precision, ThreadPool& pool) {
+        return ChosenBackend{
+            std::make_unique<Failing>(make_cpu_backend(setup, precision, pool, supported_instruction_sets()[0])), "cpu",
+            ""};
+      });
   EXPECT_EQ(summary.termination, Termination::failed);
   EXPECT_NE(summary.message.find("linear solve failed"), std::string::npos);
   EXPECT_LT(summary.iterations.size(), 15);

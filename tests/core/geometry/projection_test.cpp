@@ -29,7 +29,8 @@ void expect_jacobian(const Lens& lens, const Vec3d& p) {
     if (!is_free(lens, parameter)) continue;
     Vec2d analytic{0, 0};
     for (int slot = 0; slot < kSlots; ++slot) {
-      if (info.parameter_of(slot) == parameter && column_of(F, slot) >= 0) analytic = analytic + columns[kPoseColumns + column_of(F, slot)];
+      if (info.parameter_of(slot) == parameter && column_of(F, slot) >= 0)
+        analytic = analytic + columns[kPoseColumns + column_of(F, slot)];
     }
     Lens above = lens, below = lens;
     above.params[parameter] += 1e-6;
@@ -58,7 +59,8 @@ TEST(Projection, JacobiansMatchDifferencesForEveryModelAndAtTheCentre) {
 TEST(Projection, UnprojectInvertsIt) {
   for (int id = 0; id < kCameraModels; ++id) {
     const Optics<double> optics = to_optics(typical_lens(static_cast<CameraModel>(id)));
-    const Vec3d p{1.1, -0.6, 2}, ray = unproject<Family::general>(optics, project<Family::general>(optics, p).pixel.at, 5);
+    const Vec3d p{1.1, -0.6, 2},
+        ray = unproject<Family::general>(optics, project<Family::general>(optics, p).pixel.at, 5);
     EXPECT_LT(norm(cross(ray, p)), 1e-5) << id;
   }
 }

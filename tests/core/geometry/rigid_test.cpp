@@ -15,9 +15,11 @@ TEST(Rotations, MatchEigenAtEveryAngleIncludingZeroAndPi) {
     for (int k = 0; k < 20; ++k) {
       const Vec3d raw = k < 3 ? Vec3d{k == 0 ? 1.0 : 0, k == 1 ? 1.0 : 0, k == 2 ? 1.0 : 0} : random_vector(random);
       const Vec3d axis = (1 / norm(raw)) * raw, point = random_vector(random);
-      const Eigen::Vector3d turned = Eigen::AngleAxisd(angle, Eigen::Vector3d(axis.x, axis.y, axis.z)) * Eigen::Vector3d(point.x, point.y, point.z);
+      const Eigen::Vector3d turned = Eigen::AngleAxisd(angle, Eigen::Vector3d(axis.x, axis.y, axis.z)) *
+                                     Eigen::Vector3d(point.x, point.y, point.z);
       const Quaternion q = from_angle_axis(angle * axis);
-      for (const Vec3d& ours : {q * point, to_matrix(q) * point, from_matrix(to_matrix(q)) * point, from_angle_axis(to_angle_axis(q)) * point}) {
+      for (const Vec3d& ours : {q * point, to_matrix(q) * point, from_matrix(to_matrix(q)) * point,
+                                from_angle_axis(to_angle_axis(q)) * point}) {
         EXPECT_LT(norm(ours - Vec3d{turned.x(), turned.y(), turned.z()}), 1e-14);
       }
     }

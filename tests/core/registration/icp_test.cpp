@@ -61,9 +61,11 @@ TEST(Icp, LeavesWhatAPlaneCannotTellAndRefusesBadScans) {
     floor.push_back({0.1 * (k % 30), 0.1 * std::floor(k / 30.0), 1});
     raised.push_back({floor[k][0], floor[k][1], 1.2});
   }
-  const auto [metres, degrees] = distance_between(register_scans(raised, floor).target_from_source, {Rigid().rotation, {0, 0, -0.2}});
+  const auto [metres, degrees] =
+      distance_between(register_scans(raised, floor).target_from_source, {Rigid().rotation, {0, 0, -0.2}});
   EXPECT_LT(metres + degrees, 1e-6);
-  EXPECT_TRUE(fails_with("the source has only 0 distinct points", [&] { register_scans(std::vector<Point>(50), floor); }));
+  EXPECT_TRUE(
+      fails_with("the source has only 0 distinct points", [&] { register_scans(std::vector<Point>(50), floor); }));
   raised[4][1] = NAN;
   EXPECT_TRUE(fails_with("point 4 of the target", [&] { register_scans(floor, raised); }));
 }

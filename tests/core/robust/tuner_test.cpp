@@ -15,11 +15,14 @@ std::vector<double> sample_residuals(const Kernel& kernel, std::size_t count, do
   std::vector<double> lengths, cumulative{0}, residuals(count * kernel.dimension);
   for (int k = -12000; exp(k * 1e-3) < radius; ++k) {
     lengths.push_back(exp(k * 1e-3));
-    cumulative.push_back(cumulative.back() + std::pow(lengths.back(), kernel.dimension) * exp(-evaluate(kernel, lengths.back() * lengths.back()).rho / 2));
+    cumulative.push_back(cumulative.back() + std::pow(lengths.back(), kernel.dimension) *
+                                                 exp(-evaluate(kernel, lengths.back() * lengths.back()).rho / 2));
   }
   Random random(7);
   for (std::size_t k = 0; k < count; ++k) {
-    residuals[k * kernel.dimension] = lengths[std::lower_bound(cumulative.begin(), cumulative.end(), random.uniform(0, cumulative.back())) - cumulative.begin() - 1];
+    residuals[k * kernel.dimension] =
+        lengths[std::lower_bound(cumulative.begin(), cumulative.end(), random.uniform(0, cumulative.back())) -
+                cumulative.begin() - 1];
   }
   return residuals;
 }
@@ -45,7 +48,8 @@ std::vector<double> contaminated(double sigma, double share, int dimension, std:
 
 TEST(Adaptive, RecoversAlphaFromTheHistogramAsFromAllResiduals) {
   for (const double alpha : {2.0, 1.0, 0.0, -2.0}) {
-    const auto [all, histogram] = every_residual_and_histogram(sample_residuals(barron_kernel(alpha, 1, 1), 10000, 10), 1);
+    const auto [all, histogram] =
+        every_residual_and_histogram(sample_residuals(barron_kernel(alpha, 1, 1), 10000, 10), 1);
     AdaptiveTuner binned(KernelSpec::parse("adaptive"), 1), exact = binned;
     binned.update(histogram);
     exact.fit(all);
@@ -62,10 +66,12 @@ TEST(Adaptive, ObeysItsOptions) {
 }
 
 TEST(SelfTuning, RecoversEachFamilyAndItsPhi) {
-  const std::map<std::string_view, double> phis{{"laplace", 2.5}, {"power-exponential", 0.3}, {"cauchy", 3.5}, {"student-t", 1.5}, {"fair", 0.5}, {"huber", 1.2}};
+  const std::map<std::string_view, double> phis{
+      {"laplace", 2.5}, {"power-exponential", 0.3}, {"cauchy", 3.5}, {"student-t", 1.5}, {"fair", 0.5}, {"huber", 1.2}};
   for (const EllipticalFamily& family : elliptical_families()) {
     const double phi = phis.at(family.name);
-    const RobustKernel found = fit_kernel(sample_residuals(make_kernel(family.shape, 2, family.member(phi)), 100000), 2, "self-tuning");
+    const RobustKernel found =
+        fit_kernel(sample_residuals(make_kernel(family.shape, 2, family.member(phi)), 100000), 2, "self-tuning");
     EXPECT_EQ(found.family(), family.name);
     EXPECT_NEAR(found.parameters().at("phi"), phi, 0.03 * phi) << family.name;
     EXPECT_GT(found.parameters().at("effective_samples"), 100);
@@ -74,7 +80,8 @@ TEST(SelfTuning, RecoversEachFamilyAndItsPhi) {
 }
 
 TEST(SelfTuning, SamplingMatchesADenseGridFromFewResidualsToMillions) {
-  const auto [all, histogram] = every_residual_and_histogram(sample_residuals(make_kernel(Shape::student_t, 2, {1, 3}), 2000), 2);
+  const auto [all, histogram] =
+      every_residual_and_histogram(sample_residuals(make_kernel(Shape::student_t, 2, {1, 3}), 2000), 2);
   for (const EllipticalFamily& family : elliptical_families()) {
     SCOPED_TRACE(family.name);
     EXPECT_NEAR(sample_posterior(family, 2, histogram.cells(4)).mean, sample_posterior(family, 2, all).mean, 0.01);
@@ -107,7 +114,8 @@ TEST(Auto, RecoversSigmaAndTheOutlierShareInAnyDimensionAndUnit) {
 
 TEST(Auto, TheHistogramGivesTheAnswerOfAllResiduals) {
   const auto [all, histogram] = every_residual_and_histogram(contaminated(2, 0.2, 1, 20000), 1);
-  const Mixture exact = fit_mixture(all, 1, {}), binned = fit_mixture(histogram.cells(4, 0.02 * histogram.quantile(0.5)), 1, {});
+  const Mixture exact = fit_mixture(all, 1, {}),
+                binned = fit_mixture(histogram.cells(4, 0.02 * histogram.quantile(0.5)), 1, {});
   EXPECT_NEAR(binned.sigma, exact.sigma, 0.01 * exact.sigma);
   EXPECT_NEAR(binned.tail_share, exact.tail_share, 0.003);
 }
@@ -122,9 +130,11 @@ TEST(Auto, TheScaleAtMostHalves) {
 
 TEST(Tuners, CopeWithNoResidualsOneOrOnlyZeros) {
   for (const char* spec : {"auto", "adaptive", "self-tuning"}) {
-    for (const auto& residuals : {std::vector<double>(), std::vector{3.0}, std::vector<double>(500), std::vector<double>(500, 1e200)}) {
+    for (const auto& residuals :
+         {std::vector<double>(), std::vector{3.0}, std::vector<double>(500), std::vector<double>(500, 1e200)}) {
       const RobustKernel kernel = fit_kernel(residuals, 1, spec);
-      EXPECT_TRUE(kernel.weight(0) >= 0 && std::isfinite(kernel.weight(0) + kernel.loss(1))) << spec << residuals.size();
+      EXPECT_TRUE(kernel.weight(0) >= 0 && std::isfinite(kernel.weight(0) + kernel.loss(1)))
+          << spec << residuals.size();
       EXPECT_TRUE(kernel.is_inlier(0));
     }
   }

@@ -12,7 +12,8 @@ namespace {
 
 TEST(Factors, JacobiansMatchDifferences) {
   const FactorPtr seen = range_bearing(0, 1, 2, 0.3, 0.5, 0.2);
-  const Density skewed{[](std::span<const double> e) { return -log1p(e[0] * e[0] + 3 * e[1] * e[1] + e[0] * e[1]); }, {0, 0}};
+  const Density skewed{[](std::span<const double> e) { return -log1p(e[0] * e[0] + 3 * e[1] * e[1] + e[0] * e[1]); },
+                       {0, 0}};
   const std::vector<std::pair<FactorPtr, std::size_t>> factors{
       {prior(0, {1, 2}, {0.5, 3}), 2},
       {random_walk(0, 1, {0.5, 3}), 4},
@@ -32,7 +33,8 @@ TEST(Factors, JacobiansMatchDifferences) {
     for (double& value : x) value = random.uniform(-1, 1);
     factor->jacobian(x, analytic);
     factor->Factor::jacobian(x, numeric);
-    for (std::size_t k = 0; k < numeric.size(); ++k) EXPECT_NEAR(analytic[k], numeric[k], 1e-4 * (1 + abs(numeric[k]))) << &factor - &factors[0].first;
+    for (std::size_t k = 0; k < numeric.size(); ++k)
+      EXPECT_NEAR(analytic[k], numeric[k], 1e-4 * (1 + abs(numeric[k]))) << &factor - &factors[0].first;
   }
 }
 
@@ -75,11 +77,14 @@ TEST(Densities, LeastSquaresFindsTheMaximumLikelihood) {
 /// A user's factor: a random linear one.
 class RandomLinear final : public Factor {
  public:
-  RandomLinear(std::vector<Variable> variables, Random& random) : Factor(std::move(variables), 2), rows(2, 2 * this->variables().size() + 1) {
+  RandomLinear(std::vector<Variable> variables, Random& random)
+      : Factor(std::move(variables), 2), rows(2, 2 * this->variables().size() + 1) {
     for (double& value : rows.reshaped()) value = random.normal();
   }
   void residual(std::span<const double> x, std::span<double> r) const override {
-    Eigen::Map<Eigen::Vector2d>(r.data()) = rows.leftCols(rows.cols() - 1) * Eigen::Map<const Eigen::VectorXd>(x.data(), rows.cols() - 1) - rows.rightCols<1>();
+    Eigen::Map<Eigen::Vector2d>(r.data()) =
+        rows.leftCols(rows.cols() - 1) * Eigen::Map<const Eigen::VectorXd>(x.data(), rows.cols() - 1) -
+        rows.rightCols<1>();
   }
 
   Eigen::MatrixXd rows;
@@ -97,7 +102,8 @@ TEST(Smoother, MatchesADenseSolveAfterEveryUpdateWithAndWithoutAWindow) {
         std::vector<Variable> variables{newest};
         for (int more = 0; more < k; ++more) {
           const auto other = static_cast<Variable>(random.below(newest + 1));
-          if (smoother.in_window(other) && std::count(variables.begin(), variables.end(), other) == 0) variables.push_back(other);
+          if (smoother.in_window(other) && std::count(variables.begin(), variables.end(), other) == 0)
+            variables.push_back(other);
         }
         const auto factor = std::make_shared<RandomLinear>(variables, random);
         smoother.add_factor(factor);
@@ -156,7 +162,8 @@ TEST(Smoother, RefusesMisuse) {
   smoother.update();
   EXPECT_TRUE(fails_with("left the window", [&] { smoother.add_factor(prior(old, {0}, {1})); }));
   EXPECT_TRUE(fails_with("no variable 9", [&] { smoother.add_factor(prior(9, {0}, {1})); }));
-  EXPECT_TRUE(fails_with("takes 1 values, but its variables have 2", [&] { smoother.add_factor(prior(recent, {0}, {1})); }));
+  EXPECT_TRUE(
+      fails_with("takes 1 values, but its variables have 2", [&] { smoother.add_factor(prior(recent, {0}, {1})); }));
   EXPECT_TRUE(fails_with("not finite", [&] { smoother.add_factor(prior(recent, {0, NAN}, {1, 1})); }));
   EXPECT_TRUE(fails_with("positive definite", [] { odometry(0, 1, {}, {}); }));
   EXPECT_TRUE(fails_with("malformed", [] { Smoother({"sc:xi=0"}); }));
@@ -167,7 +174,8 @@ TEST(Smoother, RefusesMisuse) {
 
 TEST(Replay, IntelEndsAtTheBatchOptimum) {
   REAL_DATA(path, "posegraph/intel.g2o");
-  EXPECT_NEAR(replay(std::get<PoseGraph>(read_graph(path)), {"l2"}).costs.back(), 22.502, 0.022);  // GTSAM's batch optimum.
+  EXPECT_NEAR(replay(std::get<PoseGraph>(read_graph(path)), {"l2"}).costs.back(), 22.502,
+              0.022);  // GTSAM's batch optimum.
 }
 
 TEST(Replay, TheLabyrinthIsTrackedWithoutItsGroundTruth) {
