@@ -15,7 +15,7 @@ constexpr std::size_t kSurveySample = 150'000;
 /// What a factor may take, unasked, if the process is to stay within 120 bytes an observation, or 120 MB.
 double spare_bytes(const Setup& setup) {
   const auto observations = static_cast<double>(setup.problem.observations.size());
-  const double held = 50 * observations + 84.0 * static_cast<double>(setup.track_lengths.size()) +
+  const double held = 50 * observations + 60.0 * static_cast<double>(setup.track_lengths.size()) +
                       3e3 * static_cast<double>(setup.images.size()) + 17e6;
   return at_least(120 * at_least(observations, 1e6) - held, 0.0);
 }
@@ -77,12 +77,12 @@ class CpuBackend final : public Backend {
       passes().sum_images(tile, &run_sums_[layout_.tiles[k].first_run * width]);
       return tile;
     };
-    point_values_.at_least(layout_.points * point_bytes());
     if (method_ == Method::direct) {
       assemble(linearise_tile);
     } else {
       slot_values_.at_least(layout_.slots * kSlotValues * value_bytes());
 
+      point_values_.at_least(layout_.points * kPointValues * value_bytes());
       pool_.run(layout_.tiles.size(), linearise_tile);
     }
     sum_runs(width, system_.image_sums());
@@ -210,12 +210,11 @@ class CpuBackend final : public Backend {
   [[nodiscard]] std::size_t value_bytes() const {
     return wide_ || method_ == Method::direct ? sizeof(double) : sizeof(float);
   }
-  /// A tile's point factors, and once a step has used them up, its trial positions.
+  /// Trial positions take the place of the factor that the step has used up: the points' own, or the cameras'.
   [[nodiscard]] void* kept_for_points(std::size_t tile) const {
-    return &point_values_[layout_.tiles[tile].first_point * point_bytes()];
-  }
-  [[nodiscard]] std::size_t point_bytes() const {
-    return method_ == Method::direct ? sizeof(Vec3d) : kPointValues * value_bytes();
+    const std::size_t first = layout_.tiles[tile].first_point;
+    if (method_ == Method::direct) return direct_->memory() + 3 * first;
+    return &point_values_[first * kPointValues * value_bytes()];
   }
   [[nodiscard]] const Passes& passes() const {
     return table_.passes[static_cast<int>(setup_.family)][value_bytes() == sizeof(double) ? 1 : 0];
@@ -247,7 +246,7 @@ class CpuBackend final : public Backend {
 
   template <class LineariseTile>
   void assemble(const LineariseTile& linearise_tile) {
-    direct_->clear(pool_);
+    direct_->clear(pool_, 3 * layout_.points);
     system_.refresh_mount_links(cameras_);
     std::atomic<std::size_t> turn{0};
     std::atomic<bool> out_of_memory{false};

@@ -28,7 +28,9 @@ class DirectSolver {
   static double assembly_price(const Setup& setup);
   [[nodiscard]] double price() const;
 
-  void clear(ThreadPool& pool) { matrix_.clear(pool); }
+  /// memory() has room for at least `least_values`, and is free to use between solve() and clear().
+  void clear(ThreadPool& pool, std::size_t least_values) { matrix_.clear(pool, least_values); }
+  [[nodiscard]] double* memory() const { return matrix_.values(); }
   /// Must directly follow the tile's linearise pass in double.
   void pair_up(const Passes& passes, const TileWork& tile, const TileTracks& tracks, TileBlocks& blocks) const;
   /// Call in the order of the tiles.

@@ -40,8 +40,8 @@ double Skyline::tile_products() const {
   return products;
 }
 
-void Skyline::clear(ThreadPool& pool) {
-  values_.at_least(size_);
+void Skyline::clear(ThreadPool& pool, std::size_t least_values) {
+  values_.at_least(std::max(size_, least_values));
   pool.run_ranges(size_, 16 * kArea,
                   [&](std::size_t first, std::size_t last) { std::fill(values() + first, values() + last, 0.0); });
   for (std::size_t row = rows_; row < padded_rows(); ++row) values()[row_offset(row) + kSquare * row] = 1;

@@ -17,7 +17,7 @@ class Skyline {
   /// How many products of two tiles factor() takes.
   [[nodiscard]] double tile_products() const;
 
-  void clear(ThreadPool& pool);
+  void clear(ThreadPool& pool, std::size_t least_values);
   /// Entry (row, column) is values()[row_offset(row) + kSquare * column], for column <= row.
   [[nodiscard]] double* values() const { return values_.data(); }
   [[nodiscard]] std::size_t row_offset(std::size_t row) const { return origin_[row / kSquare] + row % kSquare; }

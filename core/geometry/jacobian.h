@@ -22,11 +22,11 @@ struct Jacobian {
   }
   [[nodiscard]] BA_INLINE Vec3<T> pull(const Vec2<T>& r) const { return r.x * seen.pixel.dx + r.y * seen.pixel.dy; }
 
-  /// J_image * step, plus the effect of a further motion dp.
-  template <class S, class... Further>
-  BA_INLINE Vec2<T> push_image(const S* step, const Further&... dp) const {
+  /// J_image * step
+  template <class S>
+  BA_INLINE Vec2<T> push_image(const S* step) const {
     const Vec3<T> turn{T(step[0]), T(step[1]), T(step[2])}, shift{T(step[3]), T(step[4]), T(step[5])};
-    Vec2<T> motion = push(((cross(turn, p) + shift) + ... + dp));
+    Vec2<T> motion = push(cross(turn, p) + shift);
     BA_UNROLL
     for (int k = 0; k < kColumns - kPoseColumns; ++k) motion = motion + T(step[kPoseColumns + k]) * seen.by_lens[k];
     return motion;

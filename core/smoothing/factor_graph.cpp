@@ -6,6 +6,7 @@ namespace ba_gpu {
 
 Variable FactorGraph::add_variable(const std::vector<double>& start) {
   estimate.start.insert(estimate.start.end(), start.begin(), start.end());
+  while (estimate.numbers.size() < estimate.start.size()) estimate.numbers.push_back(estimate.numbers.size());
   estimate.offset.resize(estimate.start.size());
   estimate.anchor.resize(estimate.start.size());
   estimate.begin.push_back(estimate.start.size());

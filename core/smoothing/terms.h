@@ -1,7 +1,6 @@
 #pragma once
 
 #include <list>
-#include <ranges>
 
 #include "robust/tuner.h"
 #include "smoothing/square_root.h"
@@ -45,7 +44,11 @@ struct Estimate {
   /// resist, and push, motions that no factor can see, such as a turn of the whole map.
   std::vector<double> anchor;
 
-  [[nodiscard]] auto places(Variable variable) const { return std::views::iota(begin[variable], begin[variable + 1]); }
+  std::vector<std::size_t> numbers;  ///< 0, 1, 2, ...
+
+  [[nodiscard]] std::span<const std::size_t> places(Variable variable) const {
+    return {numbers.data() + begin[variable], numbers.data() + begin[variable + 1]};
+  }
 
   /// To the estimate. Returns whether that changed it.
   bool move_anchor(Variable variable) {

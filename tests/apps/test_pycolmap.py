@@ -56,7 +56,11 @@ def test_pycolmap_sees_the_refined_real_models(run, load, data, name):
     problem.translations *= np.random.default_rng(0).normal(1, 1e-3, problem.translations.shape)
     ba_gpu.write(problem, "in")
     run("in", "-o", "out", "--kernel", "l2", "--json", "a.json", "--free", "principal-point")
-    before, after, summary = pycolmap.Reconstruction(data / "colmap" / name), pycolmap.Reconstruction("out"), load("a.json")
+    before, after, summary = (
+        pycolmap.Reconstruction(data / "colmap" / name),
+        pycolmap.Reconstruction("out"),
+        load("a.json"),
+    )
     # Some text models give quaternions to six digits, which pycolmap uses without normalising them.
     assert their_cost(before) == pytest.approx(original, rel=1e-5)
     assert their_cost(after) == pytest.approx(summary["final_cost"], rel=1e-7)

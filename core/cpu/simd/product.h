@@ -44,7 +44,7 @@ BA_INLINE std::array<S, image_columns(F)> step_of(const double* image_step, Inde
   return step;
 }
 
-/// Leaves sum w Jp^T Jc step in each point's record.
+/// Leaves sum w Jp^T Jc step in each point's record, and Jc step in place of each slot's residual.
 template <Family F, class S>
 void push_to_points(const TileView<S> tile, const double* image_step) {
   using T = Batch<S>;
@@ -55,8 +55,11 @@ void push_to_points(const TileView<S> tile, const double* image_step) {
     const auto step = step_of<F, S>(image_step, run.image);
     each_jacobian<F>(tile, run, camera.optics,
                      [&]<class W>(W, std::size_t slot, const auto& jacobian, const auto& weight) BA_LAMBDA {
-                       const auto force = cast<typename W::T>(transpose(camera.rotation)) *
-                                          jacobian.pull(weight * jacobian.push_image(step.data()));
+                       const auto motion = jacobian.push_image(step.data());
+                       W::keep(tile.residual_x() + slot, motion.x);
+                       W::keep(tile.residual_y() + slot, motion.y);
+                       const auto force =
+                           cast<typename W::T>(transpose(camera.rotation)) * jacobian.pull(weight * motion);
                        W::split3(slot, force, [&](std::size_t at, const Vec3<T>& part) BA_LAMBDA {
                          factors.advance<3 * sizeof(T)>();
                          scatter<true, kVectorRecord>(tile.records(), tile.slot_point + at,
@@ -95,7 +98,6 @@ void multiply(const TileWork& work, const double* image_step, double* run_sums) 
   Prefetcher next_values(tile.slot_field(tile.slots, 0)), next_indices(tile.slot_point + tile.slots);
   for (const Run& run : tile.all_runs()) {
     const Camera<S> camera = tile.camera(run.image);
-    const auto step = step_of<F, S>(image_step, run.image);
     T sums[kColumns];
     BA_UNROLL
     for (int k = 0; k < kColumns; ++k) sums[k] = T(0);
@@ -108,7 +110,8 @@ void multiply(const TileWork& work, const double* image_step, double* run_sums) 
             const auto z = gather<3, kVectorRecord>(tile.records(), tile.slot_point + at);
             return Vec3<T>{z[0], z[1], z[2]};
           });
-          const auto left = jacobian.push_image(step.data(), cast<typename W::T>(camera.rotation) * point_step);
+          const Vec2<typename W::T> motion{W::fetch(tile.residual_x() + slot), W::fetch(tile.residual_y() + slot)};
+          const auto left = motion + jacobian.push(cast<typename W::T>(camera.rotation) * point_step);
           jacobian.pull_image(weight * left, [&](int k, const auto& value) BA_LAMBDA { sums[k] += W::fold(value); });
         });
     sum_lanes<kColumns>(sums, run_sums);

@@ -61,6 +61,19 @@ struct Width {
     }
   }
 
+  BA_INLINE static T fetch(const S* at) {
+    return join(0, [at](std::size_t offset) BA_LAMBDA { return load(at + offset); });
+  }
+
+  BA_INLINE static void keep(S* at, const T& value) {
+    if constexpr (Paired) {
+      save(at, value.first);
+      save(at + kLanes<S>, value.second);
+    } else {
+      save(at, value);
+    }
+  }
+
   BA_INLINE static Batch<S> fold(const T& value) {
     if constexpr (Paired) {
       return value.first + value.second;
