@@ -18,7 +18,7 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 
 include(GNUInstallDirs)
 include(cmake/dependencies.cmake)
-include(cmake/warnings.cmake)
+include(cmake/compile.cmake)
 
 include(cmake/find_cuda.cmake)
 

@@ -1,6 +1,7 @@
 file(GLOB sources CONFIGURE_DEPENDS *.cpp support/*.cpp geometry/*.cpp robust/*.cpp adjust/*.cpp cpu/*.cpp
      scenes/*.cpp registration/*.cpp smoothing/*.cpp)
 add_library(ba_gpu_core STATIC ${sources})
+compile_by_folder(ba_gpu_core)
 target_include_directories(ba_gpu_core PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>

@@ -1,5 +1,6 @@
 file(GLOB sources CONFIGURE_DEPENDS *.cpp report/*.cpp)
 add_library(ba_gpu_io STATIC ${sources})
+compile_by_folder(ba_gpu_io)
 target_include_directories(ba_gpu_io PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>)

@@ -7,7 +7,7 @@ namespace ba_gpu {
 namespace {
 
 constexpr std::size_t kPoints = 30000;
-constexpr double kRange = 30, kNoise = 0.02, kSpeed = 0.6, kHeight = 1.8;
+constexpr double kRange = 30, kNoise = 0.02, kSpeed = 0.6, kScannerHeight = 1.8;
 
 /// Stands on the ground. The road runs along x, with z up.
 struct Box {
@@ -63,7 +63,7 @@ Road make_road(std::uint64_t seed, std::size_t scans, double moving_share) {
       }
       if (norm(point - sensor) > kRange) continue;
       points.push_back(to_array(inverse(first_from_scan) * (point + Vec3d{random.normal(kNoise), random.normal(kNoise),
-                                                                          random.normal(kNoise) - kHeight})));
+                                                                          random.normal(kNoise) - kScannerHeight})));
     }
     road.first_from_scan.push_back(to_pose(first_from_scan));
   }

@@ -50,7 +50,7 @@ struct Axis {
   }
 };
 
-struct Frame {
+struct Axes {
   Axis x, y;
 
   [[nodiscard]] Vec2d place(const Vec2d& p) const {
@@ -58,8 +58,8 @@ struct Frame {
   }
 };
 
-Frame frame_of(const Chart& chart) {
-  Frame frame{{chart.log_x}, {chart.log_y}};
+Axes axes_of(const Chart& chart) {
+  Axes axes{{chart.log_x}, {chart.log_y}};
   for (const Series& series : chart.series) {
     std::vector<double> xs, ys;
     for (const Vec2d& p : series.points) {
@@ -67,36 +67,36 @@ Frame frame_of(const Chart& chart) {
       ys.push_back(p.y);
     }
     const double trim = chart.is_map && series.mark == Mark::specks ? 0.02 : 0;
-    frame.x.include(xs, trim);
-    frame.y.include(ys, trim);
-    if (series.mark == Mark::bars) frame.y.include({0}, 0);
+    axes.x.include(xs, trim);
+    axes.y.include(ys, trim);
+    if (series.mark == Mark::bars) axes.y.include({0}, 0);
   }
-  if (!chart.x_names.empty()) frame.x.include({-0.4, static_cast<double>(chart.x_names.size()) - 0.6}, 0);
-  frame.x.finish();
-  frame.y.finish();
+  if (!chart.x_names.empty()) axes.x.include({-0.4, static_cast<double>(chart.x_names.size()) - 0.6}, 0);
+  axes.x.finish();
+  axes.y.finish();
   if (chart.is_map) {
     const double scale =
-        std::max((frame.x.high - frame.x.low) / (kRight - kLeft), (frame.y.high - frame.y.low) / (kBottom - kTop));
-    frame.x.set_span(scale * (kRight - kLeft));
-    frame.y.set_span(scale * (kBottom - kTop));
+        std::max((axes.x.high - axes.x.low) / (kRight - kLeft), (axes.y.high - axes.y.low) / (kBottom - kTop));
+    axes.x.set_span(scale * (kRight - kLeft));
+    axes.y.set_span(scale * (kBottom - kTop));
   }
-  return frame;
+  return axes;
 }
 
-std::string grid(const Chart& chart, const Frame& frame) {
+std::string grid(const Chart& chart, const Axes& axes) {
   std::string svg;
-  std::vector<double> columns = chart.x_names.empty() ? frame.x.ticks() : std::vector<double>();
+  std::vector<double> columns = chart.x_names.empty() ? axes.x.ticks() : std::vector<double>();
   for (std::size_t k = 0; k < chart.x_names.size(); ++k) columns.push_back(static_cast<double>(k));
   for (std::size_t k = 0; k < columns.size(); ++k) {
     svg += fmt::format(
         R"(<path class="grid" d="M{0:.1f} {1}V{2}"/><text x="{0:.1f}" y="{3}" text-anchor="middle">{4}</text>)",
-        frame.place({columns[k], 1}).x, kTop, kBottom, kBottom + 15,
+        axes.place({columns[k], 1}).x, kTop, kBottom, kBottom + 15,
         chart.x_names.empty() ? figure(columns[k], 5) : escape_html(chart.x_names[k]));
   }
-  for (const double value : frame.y.ticks()) {
+  for (const double value : axes.y.ticks()) {
     svg += fmt::format(
         R"(<path class="grid" d="M{1} {0:.1f}H{2}"/><text x="{3}" y="{0:.1f}" dy="4" text-anchor="end">{4}</text>)",
-        frame.place({1, value}).y, kLeft, kRight, kLeft - 5, figure(value, 5));
+        axes.place({1, value}).y, kLeft, kRight, kLeft - 5, figure(value, 5));
   }
   return svg +
          fmt::format(
@@ -104,17 +104,17 @@ std::string grid(const Chart& chart, const Frame& frame) {
              (kLeft + kRight) / 2, escape_html(chart.x_label), (kTop + kBottom) / 2, escape_html(chart.y_label));
 }
 
-std::string draw(const Series& series, const Frame& frame, const char* colour) {
+std::string draw(const Series& series, const Axes& axes, const char* colour) {
   const bool joined = series.mark == Mark::line || series.mark == Mark::dashes;
   const std::size_t stride = series.mark == Mark::specks ? series.points.size() / kMostSpecks + 1 : 1;
   std::string path;
   bool pen_down = false;
   for (std::size_t k = 0; k < series.points.size(); k += stride) {
-    const Vec2d p = frame.place(series.points[k]);
+    const Vec2d p = axes.place(series.points[k]);
     const bool shown = p.x >= kLeft && p.x <= kRight && p.y >= kTop && p.y <= kBottom;
     if (shown) path += fmt::format("{}{:.1f} {:.1f}", joined && pen_down ? 'L' : 'M', p.x, p.y);
     if (shown && !joined)
-      path += series.mark == Mark::bars ? fmt::format("V{:.1f}", frame.y.log ? kBottom : frame.place({1, 0}).y) : "h0";
+      path += series.mark == Mark::bars ? fmt::format("V{:.1f}", axes.y.log ? kBottom : axes.place({1, 0}).y) : "h0";
     pen_down = shown;
   }
   const double bar = std::clamp(0.7 * (kRight - kLeft) / static_cast<double>(series.points.size() + 1), 0.5, 14.0);
@@ -128,11 +128,11 @@ std::string draw(const Series& series, const Frame& frame, const char* colour) {
 }  // namespace
 
 std::string Chart::html() const {
-  const Frame frame = frame_of(*this);
-  std::string svg = grid(*this, frame), legend;
+  const Axes axes = axes_of(*this);
+  std::string svg = grid(*this, axes), legend;
   for (std::size_t k = 0; k < series.size(); ++k) {
     const char* colour = kColours[(series[k].colour < 0 ? k : series[k].colour) % kColours.size()];
-    svg += draw(series[k], frame, colour);
+    svg += draw(series[k], axes, colour);
     if (!series[k].label.empty())
       legend += fmt::format(R"(<span><i style="background:{}"></i>{}</span>)", colour, escape_html(series[k].label));
   }

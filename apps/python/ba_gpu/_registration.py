@@ -44,7 +44,7 @@ def register(
     scans = floats("source", source, None, 3), floats("target", target, None, 3)
     start = floats("guess", np.eye(4) if guess is None else guess, 4, 4)
     fields = _core.register(*scans, start, kernel, voxel, max_iterations, threads, progress)
-    return Registration(**fields | {"kernel": Kernel(fields["kernel"])})
+    return Registration(kernel=Kernel(fields.pop("kernel")), **fields)
 
 
 class Odometry:

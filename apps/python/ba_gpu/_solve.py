@@ -101,4 +101,4 @@ def solve(
         target._take_state(model)
         if target is not problem:
             _pycolmap.copy_back(target, problem)
-    return Summary(**fields | {"kernel": Kernel(fields["kernel"])})
+    return Summary(kernel=Kernel(fields.pop("kernel")), **fields)
