@@ -5,7 +5,9 @@ import re
 import sys
 from pathlib import Path
 
-ONLY_GCC = re.compile(r" -(fno-gnu-unique|fno-tree-ter|Wno-maybe-uninitialized|Werror)\b")
+ONLY_GCC = re.compile(
+    r" -(fno-gnu-unique|fno-tree-ter|fschedule-insns|fsched-pressure|Wno-maybe-uninitialized|Werror)\b"
+)
 
 
 def main() -> None:

@@ -43,6 +43,7 @@ endfunction()
 
 add_passes(portable)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
-  add_passes(avx2 -mavx2 -mfma)
+  # With only 16 registers, scheduling ahead of their allocation saves spills.
+  add_passes(avx2 -mavx2 -mfma "$<$<CXX_COMPILER_ID:GNU>:-fschedule-insns$<SEMICOLON>-fsched-pressure>")
   add_passes(avx512 -mavx512f -mavx512dq -mavx512bw -mavx512vl -mavx512cd -mfma -mprefer-vector-width=512)
 endif()

@@ -98,8 +98,10 @@ class CudaBackend final : public Backend {
   }
 
   Step solve_step(const PcgLimits& limits) override {
-    Step step =
-        method_ == Method::direct ? explicit_->solve_directly() : pcg_.solve(system_, limits, [&] { multiply(); });
+    const auto one_level = [](const double*) { return nullptr; };
+    Step step = method_ == Method::direct ? explicit_->solve_directly()
+                                          : pcg_.solve(
+                                                system_, limits, [&] { multiply(); }, one_level);
     step.point_decrease = linearised_.point_decrease;
     return step;
   }

@@ -18,11 +18,9 @@ __global__ void __launch_bounds__(kBlock)
     const S weight = in.entry_weight[entry];
     if (weight == 0) continue;
     const Index point = world.entry_point[entry];
-    const Jacobian<F, S> jacobian = jacobian_at<F>(camera, world.positions[point]);
-    const Vec3<S> motion = camera.rotation * Vec3<S>(in.motion[point]);
-    jacobian.pull_image(
-        weight * (jacobian.push_image(image_step + std::size_t{chunk.image} * kColumns) + jacobian.push(motion)),
-        [&](int k, S value) { sums[k] += value; });
+    const JacobianMap<F, S> jacobian = map_at<F>(camera, world.positions[point], weight);
+    const Vec2<S> motion = jacobian.push_image(image_step + std::size_t{chunk.image} * kColumns);
+    jacobian.pull_image(jacobian.push(camera.rotation * Vec3<S>(in.motion[point]), motion), sums);
   }
   const double total = block_sums<kColumns>(sums);
   if (threadIdx.x < kColumns) chunk_sums[std::size_t{blockIdx.x} * kColumns + threadIdx.x] = total;

@@ -42,9 +42,9 @@ __device__ Vec3<S> pushed(const World& world, const Linearisation<S>& in, const 
     const S weight = in.slot_weight[slot];
     if (weight == 0) continue;
     const Camera<S>& camera = in.cameras[image];
-    const Jacobian<F, S> jacobian = jacobian_at<F>(camera, position);
-    force = force + transpose(camera.rotation) *
-                        jacobian.pull(weight * jacobian.push_image(image_step + image * jacobian.kColumns));
+    const JacobianMap<F, S> jacobian = map_at<F>(camera, position, weight);
+    force =
+        force + transpose(camera.rotation) * jacobian.pull(jacobian.push_image(image_step + image * jacobian.kColumns));
   }
   return in.factor[point].whiten(force);
 }

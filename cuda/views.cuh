@@ -5,6 +5,7 @@
 #include "adjust/reseat.h"
 #include "cuda/layout.h"
 #include "cuda/reduce.cuh"
+#include "geometry/jacobian_map.h"
 
 namespace ba_gpu::gpu {
 
@@ -65,6 +66,11 @@ struct Weighed {
     weight = usable ? precision * narrow.weight : 0;
   }
 };
+
+template <Family F, class S>
+BA_INLINE JacobianMap<F, S> map_at(const Camera<S>& camera, const Vec3d& position, S weight) {
+  return JacobianMap<F, S>(camera.optics, camera.to_local(position), weight);
+}
 
 template <Family F, class S>
 BA_INLINE Jacobian<F, S> jacobian_at(const Camera<S>& camera, const Vec3d& position) {

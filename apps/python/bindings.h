@@ -32,7 +32,7 @@ template <class T, class Row>
 nb::object to_numpy(std::vector<Row> values) {
   auto* kept = new std::vector<Row>(std::move(values));
   const nb::capsule owner(kept, [](void* vector) noexcept { delete static_cast<std::vector<Row>*>(vector); });
-  kept->reserve(1);  // NumPy wants an address even for no rows.
+  kept->reserve(1);                                               // NumPy wants an address even for no rows.
   const std::array shape{kept->size(), sizeof(Row) / sizeof(T)};  // NOLINT(bugprone-sizeof-expression)
   return nb::ndarray<nb::numpy, T>(kept->data(), std::is_arithmetic_v<Row> ? 1 : 2, shape.data(), owner).cast();
 }

@@ -40,6 +40,14 @@ enum class Residuals {
 struct PcgLimits {
   double tolerance = 0.1;  ///< stop when step i adds less than tolerance / i of the model's decrease so far
   int max_steps = 500;
+  double cost = HUGE_VAL;  ///< before the step; a back end with a two-level preconditioner sets it
+
+  /// What takes the place of the decrease so far. With two levels no long, slow tail hides behind a small gain, so
+  /// a step that matters may stop sooner; but one that takes away most of the cost goes on, to shrink what is left.
+  [[nodiscard]] BA_INLINE double stake(double decrease) const {
+    if (decrease < 1e-3 * cost) return decrease;
+    return at_most(3 * decrease, 0.3 * at_least(cost - decrease, 1e-2 * decrease));
+  }
 };
 
 struct Step {

@@ -10,7 +10,7 @@ namespace ba_gpu {
 /// Which images see a common free point: the block pattern of the reduced matrix. Each image neighbours itself.
 struct ImageGraph {
   std::vector<std::size_t> begin;
-  std::vector<Index> neighbours;  ///< sorted for each image
+  std::vector<Index> neighbours;  ///< build() sorts each image's
 
   [[nodiscard]] std::span<const Index> of(std::size_t image) const {
     return {neighbours.data() + begin[image], neighbours.data() + begin[image + 1]};

@@ -8,9 +8,10 @@ namespace ba_gpu {
 namespace {
 
 constexpr int kMostRejections = 8;
-/// A solve that PCG has finished gets exact steps too, if they cost less than this many of its longest PCG
-/// run: PCG stalls on soft modes that hardly show in the cost but do in the poses.
-constexpr double kWorthPolishing = 3;
+/// The rest of an iteration takes about as long as this many PCG steps.
+constexpr int kStepsOfOverhead = 5;
+/// PCG may creep along at the least damping that it can bear until that has cost this many exact steps.
+constexpr double kPatience = 3;
 
 /// Nielsen's rule, but quicker to trust a model that is exact.
 class Damping {
@@ -18,6 +19,7 @@ class Damping {
   [[nodiscard]] double value() const { return value_; }
   void set_floor(double floor) { floor_ = floor; }
   void drop_to_floor() { value_ = floor_; }
+  [[nodiscard]] bool is_near_floor() const { return value_ < 5 * floor_; }
   [[nodiscard]] bool is_holding_back() const { return value_ > floor_ && !has_grown_; }
 
   void after_success(double quality) {
@@ -68,7 +70,8 @@ class Minimiser {
       const bool stalled = valid && ((accepted ? decrease : step.model_decrease()) <= negligible ||
                                      schedule_.is_within_noise(step, now.cost));
 
-      most_pcg_steps_ = std::max(most_pcg_steps_, step.pcg_steps);
+      work_ += step.pcg_steps + kStepsOfOverhead;
+      work_near_floor_ += damping_.is_near_floor() ? step.pcg_steps + kStepsOfOverhead : 0;
       if (accepted) backend_.accept();
       if (!report(accepted, accepted ? cost : now.cost, step.pcg_steps)) return;
       accepted ? damping_.after_success(decrease / step.model_decrease()) : damping_.after_failure();
@@ -83,7 +86,7 @@ class Minimiser {
       if (stalled && schedule_.settled() && (cost <= kNoCost || !try_harder())) {
         return finish(Termination::converged, "the cost has stopped falling");
       }
-      consider_other_method(step.pcg_steps);
+      consider_other_method(std::max<double>(step.pcg_steps, work_near_floor_ / kPatience));
     }
     finish(Termination::max_iterations, "the iteration limit was reached");
   }
@@ -110,9 +113,10 @@ class Minimiser {
     return method && *method != method_ && switch_to(*method);
   }
 
-  /// Whether the stall may come from inexact steps or from damping rather than from the minimum.
+  /// Whether the stall may come from inexact steps or from damping rather than from the minimum. PCG stalls on soft
+  /// modes that hardly show in the cost but do in the poses, so an exact step may cost as much as all before it.
   bool try_harder() {
-    const bool switched = consider_other_method(kWorthPolishing * most_pcg_steps_);
+    const bool switched = consider_other_method(work_);
     if (!switched && !(method_ == Method::direct && damping_.is_holding_back())) return false;
     damping_.drop_to_floor();
     return true;
@@ -149,7 +153,7 @@ class Minimiser {
   Summary& summary_;
   Damping damping_;
   Method method_ = Method::matrix_free;
-  int most_pcg_steps_ = 0;
+  double work_ = 0, work_near_floor_ = 0;  // In PCG steps.
 };
 
 }  // namespace

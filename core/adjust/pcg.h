@@ -26,14 +26,16 @@ class Pcg {
   [[nodiscard]] const int* done() const { return &static_cast<PcgState*>(state_.data())->done; }
 
   /// Leaves the solution in system.step(). `multiply` turns system.image_step() into system.image_product().
-  template <class Multiply>
-  Step solve(ReducedSystem<Executor>& system, const PcgLimits& limits, const Multiply& multiply) {
+  /// correct(residual) gives a vector to add to the preconditioned residual, or null.
+  template <class Multiply, class Correct>
+  Step solve(ReducedSystem<Executor>& system, const PcgLimits& limits, const Multiply& multiply,
+             const Correct& correct) {
     if (system.size() == 0) return {true, 0, 0};
     preconditioner_.build(system);
     start(system);
     for (;;) {
       for (int k = 0; k < Executor::kStepsPerLook; ++k) {
-        choose_direction(system);
+        choose_direction(system, correct(vector(0)));
         multiply();
         advance(system, limits);
       }
@@ -53,12 +55,15 @@ class Pcg {
     });
   }
 
-  void choose_direction(ReducedSystem<Executor>& system) {
+  void choose_direction(ReducedSystem<Executor>& system, const double* correction) {
     const auto inverse = preconditioner_.view();
     double *r = vector(0), *z = vector(1), *p = vector(2);
     PcgState* state = state_.data();
     executor_.sum(
-        system.size(), [=] BA_HD(std::size_t k) { return r[k] * (z[k] = inverse.apply(k, r)); },
+        system.size(),
+        [=] BA_HD(std::size_t k) {
+          return r[k] * (z[k] = inverse.apply(k, r) + (correction == nullptr ? 0 : correction[k]));
+        },
         [=] BA_HD(double rho) {
           state->beta = state->steps == 0 || state->done != 0 ? 0 : rho / state->rho;
           state->rho = rho;
@@ -82,7 +87,8 @@ class Pcg {
           const double gain = state->alpha * state->rho / 2;
           state->decrease += gain;
           ++state->steps;
-          if (state->steps * gain < limits.tolerance * state->decrease || state->steps >= limits.max_steps)
+          if (state->steps * gain < limits.tolerance * limits.stake(state->decrease) ||
+              state->steps >= limits.max_steps)
             state->done = 1;
         });
     executor_.for_each(system.size(), [=] BA_HD(std::size_t k) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <utility>
 
 #include "adjust/conditioning.h"
 #include "geometry/camera_models.h"
@@ -10,10 +11,16 @@ namespace ba_gpu {
 
 Setup::Setup(const Problem& input)
     : problem(input), images(input.images), image_observations(images.size()), track_lengths(input.points.size()) {
+  std::uint64_t pairs = 0;
+  Index last_point = 0;
+  bool sorted = true;
   for (const Observation& seen : problem.observations) {
+    sorted &= std::exchange(last_point, seen.point) <= seen.point;
     ++image_observations[seen.image];
-    ++track_lengths[seen.point];
+    pairs += track_lengths[seen.point]++;
   }
+  observation_pairs_ = static_cast<double>(pairs);
+  sorted_by_point = sorted;
   for (std::size_t k = 0; k < images.size(); ++k) {
     if (images[k].mount != kNoMount) images[k].mount += static_cast<Index>(problem.poses.size());
     if (image_observations[k] > 0) family = std::max(family, family_of(problem.lenses[images[k].lens]));
@@ -29,16 +36,10 @@ Setup::Setup(const Problem& input)
   estimate_shrinkage();
 }
 
-double Setup::observation_pairs() const {
-  double pairs = 0;
-  for (const Index length : track_lengths) pairs += length * (length - 1.0) / 2;
-  return pairs;
-}
-
 void Setup::number_unknowns() {
   rigid_unknown.assign(start.rigids.size(), kNone);
   slot_unknown.assign(problem.lenses.size() * kSlots, kNone);
-  std::vector<Index> lens_users(problem.lenses.size());
+  lens_users.assign(problem.lenses.size(), 0);
   for (std::size_t k = 0; k < images.size(); ++k) lens_users[images[k].lens] += image_observations[k] > 0 ? 1 : 0;
 
   block_begin = {0};
@@ -85,8 +86,7 @@ void Setup::link_images() {
       };
       if (column >= kPoseColumns) {
         for (int slot = 0; slot < kSlots; ++slot) {
-          if (column_of(family, slot) == column - kPoseColumns)
-            link(slot_unknown[std::size_t{image.lens} * kSlots + slot], 0);
+          if (column_of(family, slot) == column - kPoseColumns) link(unknown_of(image.lens, slot), 0);
         }
       } else if (image.mount == kNoMount) {
         link(rigid_unknown[image.pose], column);

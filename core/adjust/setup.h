@@ -47,7 +47,9 @@ struct Setup {
 
   std::vector<Image> images;  ///< `mount` indexes State::rigids
   std::vector<Index> image_observations;
+  std::vector<Index> lens_users;  ///< images with observations
   std::vector<Index> track_lengths;
+  bool sorted_by_point = true;  ///< as the observations of most files are
   /// By how much fitting an image's own unknowns shrinks its squared residuals; 0 if they say nothing.
   std::vector<float> image_shrinkage;
 
@@ -64,13 +66,16 @@ struct Setup {
   [[nodiscard]] bool point_is_free(std::size_t point) const {
     return track_lengths[point] > 0 && (problem.fixed_points.empty() || !problem.fixed_points[point]);
   }
+  [[nodiscard]] Index unknown_of(Index lens, int slot) const { return slot_unknown[std::size_t{lens} * kSlots + slot]; }
   /// The sum over tracks of their pairs of observations.
-  [[nodiscard]] double observation_pairs() const;
+  [[nodiscard]] double observation_pairs() const { return observation_pairs_; }
 
  private:
   void number_unknowns();
   void link_images();
   void estimate_shrinkage();
+
+  double observation_pairs_ = 0;
 };
 
 }  // namespace ba_gpu

@@ -46,11 +46,6 @@ void reserve_zeros(Buffer<double>& buffer, std::size_t size) {
   std::fill_n(buffer.data(), buffer.size(), 0.0);
 }
 
-/// Multiply-adds of a matrix-free product, which runs in twice as many lanes as the direct solve.
-double product_work(const Setup& setup) {
-  return static_cast<double>(setup.problem.observations.size() + 1) * (40.0 + 4 * setup.columns);
-}
-
 }  // namespace
 
 std::unique_ptr<DirectSolver> DirectSolver::plan(const Setup& setup, const PassTable& table, double most_bytes) {
@@ -78,9 +73,7 @@ double DirectSolver::assembly_price(const Setup& setup) {
   return 30 + setup.observation_pairs() * 10 * active * active / product_work(setup);
 }
 
-double DirectSolver::price() const {
-  return assembly_price(setup_) + matrix_.tile_products() * kSquare * kSquare * kSquare / product_work(setup_);
-}
+double DirectSolver::price() const { return assembly_price(setup_) + matrix_.factor_work() / product_work(setup_); }
 
 void DirectSolver::pair_up(const Passes& passes, const TileWork& tile, const TileTracks& tracks,
                            TileBlocks& blocks) const {

@@ -110,4 +110,17 @@ Layout::Layout(const Setup& setup, ThreadPool& pool) {
   for (Index k = 0; k < runs.size(); ++k) image_runs[next[runs[k].image]++] = k;
 }
 
+void Layout::sum_by_image(const double* run_sums, std::size_t width, double* image_sums, ThreadPool& pool) const {
+  const std::size_t images = image_run_begin.size() - 1, grain = 1 + images * 16384 / (1 + runs.size() * width);
+  pool.run_ranges(images, grain, [&](std::size_t first, std::size_t last) {
+    std::fill(image_sums + first * width, image_sums + last * width, 0.0);
+    for (std::size_t image = first; image < last; ++image) {
+      for (Index k = image_run_begin[image]; k < image_run_begin[image + 1]; ++k) {
+        const double* part = run_sums + image_runs[k] * width;
+        std::transform(part, part + width, image_sums + image * width, image_sums + image * width, std::plus());
+      }
+    }
+  });
+}
+
 }  // namespace ba_gpu::cpu

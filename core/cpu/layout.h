@@ -27,6 +27,9 @@ struct Tile {
 struct Layout {
   Layout(const Setup& setup, ThreadPool& pool);
 
+  /// Adds up `width` values for each run into as many for each image.
+  void sum_by_image(const double* run_sums, std::size_t width, double* image_sums, ThreadPool& pool) const;
+
   std::vector<Tile> tiles;
   std::vector<Run> runs;
   std::vector<Index> image_runs, image_run_begin;  ///< each image's runs, in the order of the tiles

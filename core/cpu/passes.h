@@ -1,6 +1,8 @@
 #pragma once
 // The passes over one tile. They are compiled once for each instruction set, so only plain data crosses here.
 
+#include <span>
+
 #include "adjust/backend.h"
 #include "cpu/layout.h"
 
@@ -47,6 +49,26 @@ struct Couplings {
   double* values;
 };
 
+/// A cluster's modes (see coarse_level.h): turn, shift and scale, then focal length, k1 and k2.
+inline constexpr std::size_t kPoseModes = 7, kModes = 10, kModePairs = kModes * (kModes + 1) / 2;
+/// The floats in a point's three coupling vectors, in a row of a block between two clusters, and in the block.
+inline constexpr std::size_t kModeRecord = 32, kModeStride = 12, kModeBlock = kModes * kModeStride;
+
+/// How an image takes part in its cluster's modes.
+struct ImageModes {
+  Vec3<float> camera_offset, pose_offset;           ///< from the cluster's centre; they differ in a rig
+  float pose_gain, lens_gain[kModes - kPoseModes];  ///< zero for what does not move
+};
+
+struct PlaceRange {
+  Index first, last;
+};
+
+/// The multiply-adds of a dense solve that take as long as a matrix-free product.
+inline double product_work(const Setup& setup) {
+  return static_cast<double>(setup.problem.observations.size() + 1) * (40.0 + 4 * setup.columns);
+}
+
 struct Passes {
   /// Residuals, weights and the points' factors; the other passes follow it.
   TileSums (*linearise)(const TileWork&, const Kernel&, double damping);
@@ -76,6 +98,12 @@ struct PassTable {
                          double* blocks);
   /// c -= a b^T, where a and b have kSquare rows and `depth` columns; all are stored by columns.
   void (*subtract_product)(double* c, const double* a, const double* b, std::size_t depth);
+  /// By family. Adds each slot's coupling to its place's record, and leaves the lower triangle of sum w J^T J, by
+  /// the modes, for each run. Must directly follow linearise in float.
+  void (*couple_modes[3])(const TileWork&, const ImageModes*, const Index* place, float* couplings, double* run_sums);
+  /// For kPoseModes, then kModes: blocks[cluster_of[k]] -= couplings[k] * couplings[first]^T over each range.
+  void (*subtract_mode_pairs[2])(const float* couplings, const Index* cluster_of, std::span<const PlaceRange>,
+                                 float* blocks);
 };
 
 extern "C" const PassTable* ba_gpu_passes_portable();

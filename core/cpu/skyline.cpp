@@ -30,14 +30,14 @@ Skyline::Skyline(const std::vector<Index>& first_column) : rows_(first_column.si
   }
 }
 
-double Skyline::tile_products() const {
+double Skyline::factor_work() const {
   double products = 0;
   for (std::size_t row = 0; row < first_.size(); ++row) {
     for (std::size_t column = first_[row]; column <= row; ++column) {
       products += static_cast<double>(column + 1 - std::max(first_[row], first_[column]));
     }
   }
-  return products;
+  return products * kArea * kSquare;
 }
 
 void Skyline::clear(ThreadPool& pool, std::size_t least_values) {

@@ -14,8 +14,8 @@ class Skyline {
   explicit Skyline(const std::vector<Index>& first_column);
 
   [[nodiscard]] double bytes() const { return static_cast<double>(size_) * sizeof(double); }
-  /// How many products of two tiles factor() takes.
-  [[nodiscard]] double tile_products() const;
+  /// The multiply-adds of factor().
+  [[nodiscard]] double factor_work() const;
 
   void clear(ThreadPool& pool, std::size_t least_values);
   /// Entry (row, column) is values()[row_offset(row) + kSquare * column], for column <= row.

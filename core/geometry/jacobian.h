@@ -16,33 +16,6 @@ struct Jacobian {
   template <class S>
   BA_INLINE Jacobian(const Optics<S>& optics, const Vec3<T>& local) : p(local), seen(project<F>(optics, local)) {}
 
-  /// The pixel's motion when p moves by dp, and the transpose of that map.
-  [[nodiscard]] BA_INLINE Vec2<T> push(const Vec3<T>& dp) const {
-    return {dot(seen.pixel.dx, dp), dot(seen.pixel.dy, dp)};
-  }
-  [[nodiscard]] BA_INLINE Vec3<T> pull(const Vec2<T>& r) const { return r.x * seen.pixel.dx + r.y * seen.pixel.dy; }
-
-  /// J_image * step
-  template <class S>
-  BA_INLINE Vec2<T> push_image(const S* step) const {
-    const Vec3<T> turn{T(step[0]), T(step[1]), T(step[2])}, shift{T(step[3]), T(step[4]), T(step[5])};
-    Vec2<T> motion = push(cross(turn, p) + shift);
-    BA_UNROLL
-    for (int k = 0; k < kColumns - kPoseColumns; ++k) motion = motion + T(step[kPoseColumns + k]) * seen.by_lens[k];
-    return motion;
-  }
-
-  /// Calls add(k, value) with each entry of J_image^T * r.
-  template <class Add>
-  BA_INLINE void pull_image(const Vec2<T>& r, const Add& add) const {
-    const Vec3<T> force = pull(r), torque = cross(p, force);
-    const T pose[kPoseColumns] = {torque.x, torque.y, torque.z, force.x, force.y, force.z};
-    BA_UNROLL
-    for (int k = 0; k < kPoseColumns; ++k) add(k, pose[k]);
-    BA_UNROLL
-    for (int k = 0; k < kColumns - kPoseColumns; ++k) add(kPoseColumns + k, dot(seen.by_lens[k], r));
-  }
-
   BA_INLINE void image_columns_to(Vec2<T>* columns) const {
     const Vec3<T>&dx = seen.pixel.dx, &dy = seen.pixel.dy;
     const Vec3<T> turn_x = cross(p, dx), turn_y = cross(p, dy);

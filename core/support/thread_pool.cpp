@@ -40,6 +40,22 @@ void ThreadPool::run_ranges(std::size_t items, std::size_t grain,
   run((items + grain - 1) / grain, [&](std::size_t k, int) { body(k * grain, std::min(items, (k + 1) * grain)); });
 }
 
+void ThreadPool::run_then_commit(std::size_t tasks, const Task& task, const Task& commit) {
+  std::atomic<std::size_t> turn{0};
+  std::atomic<bool> failed{false};
+  run_in_order(tasks, [&](std::size_t k, int worker) {
+    try {
+      if (!failed) task(k, worker);
+      spin_until([&] { return turn == k || failed; });
+      if (!failed) commit(k, worker);
+      ++turn;
+    } catch (...) {
+      failed = true;
+      throw;
+    }
+  });
+}
+
 void ThreadPool::dispatch(std::size_t tasks, const Task& task, int shares) {
   if (tasks <= 1 || size() == 1) {
     for (std::size_t k = 0; k < tasks; ++k) task(k, 0);

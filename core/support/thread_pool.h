@@ -30,6 +30,9 @@ class ThreadPool {
   /// Starts tasks in increasing order, so that one may wait for an earlier one. Such tasks must not throw.
   void run_in_order(std::size_t tasks, const Task& task) { dispatch(tasks, task, 1); }
 
+  /// Follows each task with its commit, on the same worker. Commits run one at a time, in order.
+  void run_then_commit(std::size_t tasks, const Task& task, const Task& commit);
+
   /// Calls body(begin, end) on ranges of `grain` items, which do not depend on the number of threads.
   void run_ranges(std::size_t items, std::size_t grain, const std::function<void(std::size_t, std::size_t)>& body);
 

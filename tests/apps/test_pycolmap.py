@@ -17,6 +17,7 @@ def their_cost(model):
     for image in model.images.values():
         seen = [point for point in image.points2D if point.has_point3D()]
         local = image.cam_from_world() * np.array([model.points3D[point.point3D_id].xyz for point in seen])
+        local *= np.sign(local[:, 2:])  # pycolmap gives NaN for a point behind; its mirror image has the same pixel.
         total += ((image.camera.img_from_cam(local) - [point.xy for point in seen]) ** 2).sum() / 2
     return total
 

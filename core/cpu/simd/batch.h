@@ -113,18 +113,19 @@ template <bool Add, std::size_t Stride, class S, std::size_t N, class Indices>
 BA_INLINE void scatter(S* records, Indices index, std::array<Batch<S>, N> fields) {
   static_assert(N % kChunk<S> == 0 && Stride % kChunk<S> == 0);
   using Lane = lanes::Lane<S>;
-  alignas(64) S rows[N][kLanes<S>];
+  alignas(64) S rows[N * kLanes<S>];
   BA_UNROLL
   for (std::size_t first = 0; first < N; first += kChunk<S>) lanes::transpose(&fields[first]);
   BA_UNROLL
-  for (std::size_t k = 0; k < N; ++k) fields[k].store_aligned(rows[k]);
-  asm volatile("" : "+m"(rows));  // Reloading lanes is cheaper than the shuffles that would replace it.
+  for (std::size_t k = 0; k < N; ++k) fields[k].store_aligned(rows + k * kLanes<S>);
+  const S* stored = rows;
+  asm("" : "+r"(stored));  // Reloading lanes is cheaper than the shuffles that the compiler would put in its place.
   BA_UNROLL
   for (std::size_t k = 0; k < kLanes<S>; ++k) {
     S* record = records + Stride * index[k];
     BA_UNROLL
     for (std::size_t first = 0; first < N; first += kChunk<S>) {
-      const Lane value = Lane::load_aligned(&rows[first + k % kChunk<S>][k - k % kChunk<S>]);
+      const Lane value = Lane::load_aligned(stored + (first + k % kChunk<S>)*kLanes<S> + k - k % kChunk<S>);
       (Add ? value + Lane::load_aligned(record + first) : value).store_aligned(record + first);
     }
   }

@@ -1,6 +1,7 @@
 // Compiled once for each instruction set. The build hides every symbol but the entry point, so that the linker
 // cannot pick this file's copy of an inline function for a processor that lacks its instructions.
 
+#include "cpu/simd/coarse.h"
 #include "cpu/simd/dense.h"
 #include "cpu/simd/product.h"
 #include "cpu/simd/survey.h"
@@ -22,7 +23,9 @@ constexpr PassTable kTable{{{kPasses<Family::radial, float>, kPasses<Family::rad
                             {kPasses<Family::general, float>, kPasses<Family::general, double>}},
                            kLanes<double>,
                            subtract_pairs,
-                           subtract_product};
+                           subtract_product,
+                           {couple_modes<Family::radial>, couple_modes<Family::brown>, couple_modes<Family::general>},
+                           {subtract_mode_pairs<kPoseModes>, subtract_mode_pairs<kModes>}};
 
 }  // namespace
 

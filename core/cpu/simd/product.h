@@ -3,6 +3,7 @@
 
 #include "cpu/simd/linearise.h"
 #include "cpu/simd/twin.h"
+#include "geometry/jacobian_map.h"
 
 namespace ba_gpu::cpu {
 
@@ -27,13 +28,13 @@ class Prefetcher {
   std::uintptr_t next_;
 };
 
-/// Calls body(Width, slot, jacobian, weight) along a run. Only the radial family leaves registers for twins.
+/// Calls body(Width, slot, jacobian) along a run. Only the radial family leaves registers for twins.
 template <Family F, class S, class Body>
 BA_INLINE void each_jacobian(const TileView<S>& tile, const Run& run, const Optics<S>& optics, const Body& body) {
   each_batch<S, F == Family::radial>(run.first, run.count, [&]<class W>(W width, std::size_t slot) BA_LAMBDA {
-    const Jacobian<F, typename W::T> jacobian(optics,
-                                              W::join3(slot, [&](std::size_t at) BA_LAMBDA { return tile.local(at); }));
-    body(width, slot, jacobian, W::join(slot, [&](std::size_t at) BA_LAMBDA { return tile.weight(at); }));
+    const auto local = W::join3(slot, [&](std::size_t at) BA_LAMBDA { return tile.local(at); });
+    const auto weight = W::join(slot, [&](std::size_t at) BA_LAMBDA { return tile.weight(at); });
+    body(width, slot, JacobianMap<F, typename W::T>(optics, local, weight));
   });
 }
 
@@ -53,19 +54,16 @@ void push_to_points(const TileView<S> tile, const double* image_step) {
   for (const Run& run : tile.all_runs()) {
     const Camera<S> camera = tile.camera(run.image);
     const auto step = step_of<F, S>(image_step, run.image);
-    each_jacobian<F>(tile, run, camera.optics,
-                     [&]<class W>(W, std::size_t slot, const auto& jacobian, const auto& weight) BA_LAMBDA {
-                       const auto motion = jacobian.push_image(step.data());
-                       W::keep(tile.residual_x() + slot, motion.x);
-                       W::keep(tile.residual_y() + slot, motion.y);
-                       const auto force =
-                           cast<typename W::T>(transpose(camera.rotation)) * jacobian.pull(weight * motion);
-                       W::split3(slot, force, [&](std::size_t at, const Vec3<T>& part) BA_LAMBDA {
-                         factors.advance<3 * sizeof(T)>();
-                         scatter<true, kVectorRecord>(tile.records(), tile.slot_point + at,
-                                                      std::array{part.x, part.y, part.z, T(0)});
-                       });
-                     });
+    each_jacobian<F>(tile, run, camera.optics, [&]<class W>(W, std::size_t slot, const auto& jacobian) BA_LAMBDA {
+      const auto motion = jacobian.push_image(step.data());
+      W::keep(tile.residual_x() + slot, motion.x);
+      W::keep(tile.residual_y() + slot, motion.y);
+      const auto force = cast<typename W::T>(transpose(camera.rotation)) * jacobian.pull(motion);
+      W::split3(slot, force, [&](std::size_t at, const Vec3<T>& part) BA_LAMBDA {
+        factors.advance<3 * sizeof(T)>();
+        scatter<true, kVectorRecord>(tile.records(), tile.slot_point + at, std::array{part.x, part.y, part.z, T(0)});
+      });
+    });
   }
 }
 
@@ -101,19 +99,18 @@ void multiply(const TileWork& work, const double* image_step, double* run_sums) 
     T sums[kColumns];
     BA_UNROLL
     for (int k = 0; k < kColumns; ++k) sums[k] = T(0);
-    each_jacobian<F>(
-        tile, run, camera.optics,
-        [&]<class W>(W, std::size_t slot, const auto& jacobian, const auto& weight) BA_LAMBDA {
-          const auto point_step = W::join3(slot, [&](std::size_t at) BA_LAMBDA {
-            next_values.advance<kSlotValues * sizeof(T)>();
-            next_indices.advance<kLanes<S> * sizeof(Index)>();
-            const auto z = gather<3, kVectorRecord>(tile.records(), tile.slot_point + at);
-            return Vec3<T>{z[0], z[1], z[2]};
-          });
-          const Vec2<typename W::T> motion{W::fetch(tile.residual_x() + slot), W::fetch(tile.residual_y() + slot)};
-          const auto left = motion + jacobian.push(cast<typename W::T>(camera.rotation) * point_step);
-          jacobian.pull_image(weight * left, [&](int k, const auto& value) BA_LAMBDA { sums[k] += W::fold(value); });
-        });
+    each_jacobian<F>(tile, run, camera.optics, [&]<class W>(W, std::size_t slot, const auto& jacobian) BA_LAMBDA {
+      const auto point_step = W::join3(slot, [&](std::size_t at) BA_LAMBDA {
+        next_values.advance<kSlotValues * sizeof(T)>();
+        next_indices.advance<kLanes<S> * sizeof(Index)>();
+        const auto z = gather<3, kVectorRecord>(tile.records(), tile.slot_point + at);
+        return Vec3<T>{z[0], z[1], z[2]};
+      });
+      const Vec2<typename W::T> motion{W::fetch(tile.residual_x() + slot), W::fetch(tile.residual_y() + slot)};
+      W::template add_to<kColumns>(sums, [&](auto* into) BA_LAMBDA {
+        jacobian.pull_image(jacobian.push(cast<typename W::T>(camera.rotation) * point_step, motion), into);
+      });
+    });
     sum_lanes<kColumns>(sums, run_sums);
     run_sums += kColumns;
   }

@@ -74,11 +74,18 @@ struct Width {
     }
   }
 
-  BA_INLINE static Batch<S> fold(const T& value) {
+  /// Lets add(T*) add to N sums.
+  template <int N, class Add>
+  BA_INLINE static void add_to(Batch<S>* sums, const Add& add) {
     if constexpr (Paired) {
-      return value.first + value.second;
+      T both[N];
+      BA_UNROLL
+      for (int k = 0; k < N; ++k) both[k] = {sums[k], Batch<S>(-0.0)};  // Adding -0 costs nothing.
+      add(both);
+      BA_UNROLL
+      for (int k = 0; k < N; ++k) sums[k] = both[k].first + both[k].second;
     } else {
-      return value;
+      add(sums);
     }
   }
 };

@@ -1,5 +1,5 @@
 #include "geometry/camera_models.h"
-#include "geometry/jacobian.h"
+#include "geometry/jacobian_map.h"
 #include "support/random.h"
 #include "tests/helpers.h"
 
@@ -54,6 +54,35 @@ TEST(Projection, JacobiansMatchDifferencesForEveryModelAndAtTheCentre) {
       }
     }
   }
+}
+
+/// J^T w J times a step of the image and the point, against the explicit columns.
+template <Family F>
+void expect_map(const Lens& lens, Random& random) {
+  constexpr int kColumns = image_columns(F);
+  const Vec3d p{0.7, -0.4, 2}, dp{random.normal(1), random.normal(1), random.normal(1)};
+  const Jacobian<F, double> jacobian(to_optics(lens), p);
+  Vec2d columns[kColumns], motion{dot(jacobian.seen.pixel.dx, dp), dot(jacobian.seen.pixel.dy, dp)};
+  jacobian.image_columns_to(columns);
+  double step[kColumns], sums[kColumns] = {};
+  const auto is_used = [&](int k) { return k != kPoseColumns || !lens.fix_focal; };
+  for (int k = 0; k < kColumns; ++k) motion = motion + (step[k] = is_used(k) ? random.normal(1) : 0) * columns[k];
+  const JacobianMap<F, double> map(to_optics(lens), p, 0.3);
+  map.pull_image(map.push(dp, map.push_image(step)), sums);
+  for (int k = 0; k < kColumns; ++k) {
+    const double expected = 0.3 * dot(columns[k], motion);
+    EXPECT_TRUE(!is_used(k) || abs(sums[k] - expected) <= 1e-10 * abs(expected)) << k;
+  }
+}
+
+TEST(Projection, TheJacobianAsAMapMatchesItsColumns) {
+  Random random(2);
+  std::vector<Lens> lenses{{CameraModel::pinhole, {900, 1200, 800, 500}},
+                           {CameraModel::radial, {-700, 0, 0, 0.2, -0.1}}};
+  lenses[0].fix_focal = true;
+  for (int id = 0; id < kCameraModels; ++id) lenses.push_back(typical_lens(static_cast<CameraModel>(id)));
+  for (const Lens& lens : lenses)
+    with_family(family_of(lens), [&](auto family) { expect_map<family.value>(lens, random); });
 }
 
 TEST(Projection, UnprojectInvertsIt) {

@@ -23,5 +23,18 @@ TEST(ThreadPool, RunsEachTaskOnceAndPassesOnExceptions) {
   }
 }
 
+TEST(ThreadPool, CommitsInOrderAndDoesNotHangOnAFailure) {
+  ThreadPool pool(5);
+  std::vector<std::size_t> prepared(5), committed;
+  const auto commit = [&](std::size_t, int worker) { committed.push_back(prepared[worker]); };
+  pool.run_then_commit(
+      60, [&](std::size_t k, int worker) { prepared[worker] = k; }, commit);
+  ASSERT_EQ(committed.size(), 60);
+  for (std::size_t k = 0; k < committed.size(); ++k) EXPECT_EQ(committed[k], k);
+  EXPECT_THROW(pool.run_then_commit(
+                   60, [](std::size_t k, int) { k == 9 ? throw InputError("") : void(); }, commit),
+               InputError);
+}
+
 }  // namespace
 }  // namespace ba_gpu::test
