@@ -17,7 +17,7 @@ install = missing=; if command -v dpkg-query >/dev/null; then for package in $(1
 # The CUDA module takes minutes to compile, so these targets build it only where a GPU could load it.
 CUDA ?= $(if $(shell command -v nvidia-smi),ON,OFF)
 
-.PHONY: build run test test-tools benchmarks deb packages clean
+.PHONY: build run test test-tools sanitize benchmarks deb packages clean
 
 build:
 	@$(call install,$(PACKAGES))
@@ -43,6 +43,13 @@ test: test-tools
 	  -DPython_EXECUTABLE=$(VENV)/bin/python $(CMAKE_FLAGS)
 	cmake --build $(BUILD) -j $(JOBS)
 	ctest --test-dir $(BUILD) -j $(JOBS) --output-on-failure
+
+# The C++ tests, the emulator's too, under the address and undefined-behaviour sanitizers.
+sanitize:
+	@$(call install,$(PACKAGES) $(TEST_PACKAGES))
+	cmake -S . -B $(BUILD)-sanitize -DBA_GPU_SANITIZE=ON -DBA_GPU_CUDA=OFF -DCMAKE_BUILD_TYPE=None -DCMAKE_CXX_FLAGS=-Og
+	cmake --build $(BUILD)-sanitize -j $(JOBS) --target ba_gpu_tests ba_gpu_emulator_tests
+	ctest --test-dir $(BUILD)-sanitize -j $(JOBS) --output-on-failure
 
 benchmarks: build
 	cmake --build $(BUILD) -j $(JOBS) --target benchmarks
