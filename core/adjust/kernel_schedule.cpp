@@ -41,7 +41,10 @@ bool KernelSchedule::is_within_noise(const Step& step, double cost) const {
   if (kernel().family != Shape::mixture) return false;
   // Noise alone spreads the cost of n unknowns by about sqrt(n) variances.
   const double variance = kernel().member[0].scale * kernel().member[0].scale;
-  return step.camera_decrease < variance * (0.5 + 0.1 * sqrt(unknowns_)) && step.point_decrease < 1e-3 * cost;
+  if (!(step.camera_decrease < variance * (0.5 + 0.1 * sqrt(unknowns_)))) return false;
+  // After a stall under a settled kernel only the cameras are in question. Points go on gaining for many iterations,
+  // as two views that disagree take sides by chance, but that tells us nothing.
+  return has_come_to_rest_ || step.point_decrease < 1e-3 * cost;
 }
 
 void KernelSchedule::update(Backend& backend, bool stalled) {
@@ -68,6 +71,7 @@ void KernelSchedule::update(Backend& backend, bool stalled) {
   }
   ++updates_;
   settled_ = moved < Tuner::kSettled;
+  has_come_to_rest_ = settled_ && (stalled || has_come_to_rest_);
   resting_ = settled_ && automatic_ ? kRest : 0;
 }
 

@@ -31,7 +31,7 @@ class KernelSchedule {
   std::unique_ptr<Tuner> tuner_;
   bool tuned_, automatic_;
   double unknowns_;
-  bool settled_ = true;
+  bool settled_ = true, has_come_to_rest_ = false;
   double last_move_ = 1;
   Index updates_ = 0, noise_updates_ = 0, resting_ = 0;
   std::vector<float> log_variances_;
