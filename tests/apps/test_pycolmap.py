@@ -68,9 +68,18 @@ def test_pycolmap_sees_the_refined_real_models(run, load, data, name):
     assert summary["final_cost"] < 1.0001 * original < summary["initial_cost"]
     for key, image in before.images.items():
         assert (after.images[key].name, len(after.images[key].points2D)) == (image.name, len(image.points2D))
-    stored = after.compute_mean_reprojection_error()
+    # pycolmap has no error for a point behind a camera. One model comes with a point 1e-10 from a camera's centre,
+    # whose least-squares position is behind it; the summary must own up to every such observation.
+    behind = [
+        seen.point3D_id
+        for image in after.images.values()
+        for seen in image.points2D
+        if seen.has_point3D() and (image.cam_from_world() * after.points3D[seen.point3D_id].xyz)[2] <= 0
+    ]
+    assert len(behind) == summary["observations_behind_camera"] <= 1
+    stored = {key: point.error for key, point in after.points3D.items() if key not in behind}
     after.update_point_3d_errors()
-    assert stored == pytest.approx(after.compute_mean_reprojection_error())
+    assert stored == pytest.approx({key: after.points3D[key].error for key in stored}, abs=1e-6)
 
 
 @pytest.fixture
