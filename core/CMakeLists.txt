@@ -7,7 +7,7 @@ target_include_directories(ba_gpu_core PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_compile_features(ba_gpu_core PUBLIC cxx_std_20)
-target_link_libraries(ba_gpu_core PUBLIC $<BUILD_INTERFACE:ba_gpu_headers> Threads::Threads ${CMAKE_DL_LIBS})
+target_link_libraries(ba_gpu_core PUBLIC $<BUILD_INTERFACE:ba_gpu_headers> Threads::Threads ${CMAKE_DL_LIBS} PRIVATE fmt::fmt)
 
 file(RELATIVE_PATH modules_from_bin ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR}/ba_gpu)
 set_source_files_properties(backends.cpp PROPERTIES COMPILE_DEFINITIONS
