@@ -8,6 +8,7 @@
 #include "geometry/camera_models.h"
 #include "geometry/projection.h"
 #include "support/size_limits.h"
+#include "validation.h"
 
 namespace ba_gpu {
 namespace {
@@ -47,31 +48,33 @@ void check_lens(const Lens& lens, std::size_t index) {
 
 }  // namespace
 
-void Problem::validate() const {
-  if (std::max(points.size(), observations.size()) > kMostItems || images.size() > kMostImages) {
+Validation::Validation(const Problem& problem) : points_(problem.points.size()), can_project_(problem.images.size()) {
+  if (std::max(points_, problem.observations.size()) > kMostItems || problem.images.size() > kMostImages) {
     throw InputError(fmt::format("the limits are {} images, and {} points or observations", kMostImages, kMostItems));
   }
-  if (!fixed_points.empty() && fixed_points.size() != points.size()) {
-    throw InputError(fmt::format("fixed_points has {} flags for {} points", fixed_points.size(), points.size()));
+  if (!problem.fixed_points.empty() && problem.fixed_points.size() != points_) {
+    throw InputError(fmt::format("fixed_points has {} flags for {} points", problem.fixed_points.size(), points_));
   }
-  check_poses(poses, "pose");
-  check_poses(mounts, "mount");
-  for (std::size_t k = 0; k < lenses.size(); ++k) check_lens(lenses[k], k);
-  std::vector<char> can_project(images.size());
-  for (std::size_t k = 0; k < images.size(); ++k) {
-    check_index(images[k].pose, poses.size(), "image", k, "pose");
-    check_index(images[k].lens, lenses.size(), "image", k, "lens");
-    if (images[k].mount != kNoMount) check_index(images[k].mount, mounts.size(), "image", k, "mount");
-    const Lens& lens = lenses[images[k].lens];
-    can_project[k] =
+  check_poses(problem.poses, "pose");
+  check_poses(problem.mounts, "mount");
+  for (std::size_t k = 0; k < problem.lenses.size(); ++k) check_lens(problem.lenses[k], k);
+  for (std::size_t k = 0; k < problem.images.size(); ++k) {
+    const Image& image = problem.images[k];
+    check_index(image.pose, problem.poses.size(), "image", k, "pose");
+    check_index(image.lens, problem.lenses.size(), "image", k, "lens");
+    if (image.mount != kNoMount) check_index(image.mount, problem.mounts.size(), "image", k, "mount");
+    const Lens& lens = problem.lenses[image.lens];
+    can_project_[k] =
         static_cast<char>(lens.params[0] != 0 && lens.params[model_info(lens.model).focal_lengths - 1] != 0);
   }
+}
+
+void Problem::validate() const {
+  const Validation validation(*this);
   for (std::size_t k = 0; k < points.size(); ++k) check_finite(points[k], "point", k);
   for (std::size_t k = 0; k < observations.size(); ++k) {
     const Observation& seen = observations[k];
-    if (seen.image < images.size() && seen.point < points.size() && std::isfinite(seen.x + seen.y) &&
-        can_project[seen.image] != 0)
-      continue;
+    if (validation.accepts(seen)) continue;
     check_index(seen.image, images.size(), "observation", k, "image");
     check_index(seen.point, points.size(), "observation", k, "point");
     check_finite(std::array{seen.x, seen.y, seen.x + seen.y}, "observation", k);

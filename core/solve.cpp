@@ -7,6 +7,7 @@
 #include "adjust/gauge.h"
 #include "adjust/levenberg_marquardt.h"
 #include "backends.h"
+#include "support/buffer.h"
 
 namespace ba_gpu {
 
@@ -34,9 +35,9 @@ void Options::validate() const {
 Summary solve_with(Problem& problem, const Options& options, const BackendFactory& factory) {
   const Stopwatch clock;
   options.validate();
-  ThreadPool pool(options.threads);
-  problem.validate();
-  const Setup setup(problem);
+  Arena arena(std::min<std::size_t>(160 * (problem.observations.size() + 1), 8 << 20));  // All of a small solve.
+  ThreadPool pool(options.threads, [&](int worker) { arena.join(worker == 1); });
+  const Setup setup(problem, pool);
   KernelSchedule schedule(KernelSpec::parse(options.kernel), setup);
   auto [backend, name, detail] = factory(setup, options.precision, pool);
 

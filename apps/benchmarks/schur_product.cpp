@@ -41,7 +41,7 @@ double read_bandwidth(ThreadPool& pool) {
 
 void add_rows(const char* file, ThreadPool& pool, double bandwidth, Table& table) {
   const Problem problem = read_model(file).problem;
-  const Setup setup(problem);
+  const Setup setup(problem, pool);
   const cpu::Layout layout(setup, pool);
   // Each slot's kept values and point index, and each point's factor, are read from memory once a product.
   const auto bytes = static_cast<double>(layout.slots * (cpu::kSlotValues * sizeof(float) + sizeof(Index)) +

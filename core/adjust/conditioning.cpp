@@ -7,12 +7,12 @@
 
 namespace ba_gpu {
 
-SceneScales measure_scene(const Problem& problem) {
+SceneScales measure_scene(const Census& census) {
+  const Problem& problem = census.problem;
   const std::vector<Camera<double>> cameras = to_cameras(problem);
   std::vector<double> x, y, z, depths, across, down;
-  for (std::size_t skip = std::bit_floor(problem.points.size() / 128 + 1) - 1;; skip /= 2) {
-    for (const Observation& seen : problem.observations) {
-      if ((seen.point & skip) != 0) continue;
+  for (std::size_t stride = std::bit_floor(problem.points.size() / 128 + 1); stride > 0 && x.empty(); stride /= 2) {
+    census.sample(stride, [&](const Observation& seen) {
       const Camera<double>& camera = cameras[seen.image];
       x.push_back(camera.centre.x);
       y.push_back(camera.centre.y);
@@ -20,8 +20,7 @@ SceneScales measure_scene(const Problem& problem) {
       depths.push_back(norm(to_vec(problem.points[seen.point]) - camera.centre));
       across.push_back(abs((seen.x - camera.optics.slot[kCx]) / camera.optics.slot[kFx]));
       down.push_back(abs((seen.y - camera.optics.slot[kCy]) / camera.optics.slot[kFy]));
-    }
-    if (!x.empty() || skip == 0) break;
+    });
   }
   SceneScales scales;
   scales.conditioning.origin = {median(x), median(y), median(z)};

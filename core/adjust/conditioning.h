@@ -11,7 +11,7 @@ struct SceneScales {
 };
 
 /// From medians of a sample that does not depend on the order of the observations.
-SceneScales measure_scene(const Problem& problem);
+SceneScales measure_scene(const Census& census);
 
 State conditioned_state(const Problem& problem, const Conditioning& conditioning);
 

@@ -55,11 +55,11 @@ PoseClusters::PoseClusters(const Setup& setup) : cluster_of_(setup.problem.poses
   }
 
   const int shift = std::bit_width(setup.problem.observations.size() / (2 * kSightingsOfAPose * (clusters + 1)));
-  const std::size_t points = (setup.problem.points.size() >> shift) + 1, skip = (std::size_t{1} << shift) - 1;
+  const std::size_t points = (setup.problem.points.size() >> shift) + 1;
   std::vector<Buckets::Entry> entries;
-  for (const Observation& seen : setup.problem.observations) {
-    if ((seen.point & skip) == 0) entries.emplace_back(seen.point >> shift, cluster_of_[setup.images[seen.image].pose]);
-  }
+  setup.sample(std::size_t{1} << shift, [&](const Observation& seen) {
+    entries.emplace_back(seen.point >> shift, cluster_of_[setup.images[seen.image].pose]);
+  });
   Buckets whole(points, entries);
   entries.clear();
   for (Index point = 0; point < points; ++point) {

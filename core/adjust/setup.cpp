@@ -9,25 +9,14 @@
 
 namespace ba_gpu {
 
-Setup::Setup(const Problem& input)
-    : problem(input), images(input.images), image_observations(images.size()), track_lengths(input.points.size()) {
-  std::uint64_t pairs = 0;
-  Index last_point = 0;
-  bool sorted = true;
-  for (const Observation& seen : problem.observations) {
-    sorted &= std::exchange(last_point, seen.point) <= seen.point;
-    ++image_observations[seen.image];
-    pairs += track_lengths[seen.point]++;
-  }
-  observation_pairs_ = static_cast<double>(pairs);
-  sorted_by_point = sorted;
+Setup::Setup(const Problem& input, ThreadPool& pool) : Census(input, pool), images(input.images) {
   for (std::size_t k = 0; k < images.size(); ++k) {
     if (images[k].mount != kNoMount) images[k].mount += static_cast<Index>(problem.poses.size());
     if (image_observations[k] > 0) family = std::max(family, family_of(problem.lenses[images[k].lens]));
   }
   columns = image_columns(family);
 
-  const SceneScales scales = measure_scene(problem);
+  const SceneScales scales = measure_scene(*this);
   conditioning = scales.conditioning;
   noise_groups = scales.noise_groups;
   start = conditioned_state(problem, conditioning);
@@ -110,11 +99,12 @@ void Setup::link_images() {
 }
 
 void Setup::estimate_shrinkage() {
-  double redundancy = 0;
+  std::size_t absorbed = 0;
   for (std::size_t point = 0; point < track_lengths.size(); ++point) {
-    redundancy += at_least(2.0 * track_lengths[point] - (point_is_free(point) ? 3 : 0), 0.0);
+    absorbed += !point_is_free(point) ? 0 : track_lengths[point] == 1 ? 2 : 3;
   }
-  redundancy /= at_least(static_cast<double>(problem.observations.size()), 1.0);
+  const double redundancy =
+      2 - static_cast<double>(absorbed) / at_least(static_cast<double>(problem.observations.size()), 1.0);
 
   // Each unknown absorbs one degree of freedom, shared out among its links.
   std::vector<double> spent(images.size());

@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "adjust/census.h"
 #include "adjust/noise_field.h"
 #include "ba_gpu/problem.h"
 #include "geometry/rigid.h"
@@ -35,21 +36,16 @@ struct Link {
 };
 
 /// What the back ends are told about a problem, besides its points and observations.
-struct Setup {
-  explicit Setup(const Problem& problem);
-
-  const Problem& problem;
+struct Setup : Census {
+  Setup(const Problem& problem, ThreadPool& pool);
   Family family = Family::radial;
   int columns = 0;
   Conditioning conditioning;
   NoiseGroups noise_groups;
   State start;  ///< conditioned, without points
 
-  std::vector<Image> images;  ///< `mount` indexes State::rigids
-  std::vector<Index> image_observations;
+  std::vector<Image> images;      ///< `mount` indexes State::rigids
   std::vector<Index> lens_users;  ///< images with observations
-  std::vector<Index> track_lengths;
-  bool sorted_by_point = true;  ///< as the observations of most files are
   /// By how much fitting an image's own unknowns shrinks its squared residuals; 0 if they say nothing.
   std::vector<float> image_shrinkage;
 
@@ -67,15 +63,11 @@ struct Setup {
     return track_lengths[point] > 0 && (problem.fixed_points.empty() || !problem.fixed_points[point]);
   }
   [[nodiscard]] Index unknown_of(Index lens, int slot) const { return slot_unknown[std::size_t{lens} * kSlots + slot]; }
-  /// The sum over tracks of their pairs of observations.
-  [[nodiscard]] double observation_pairs() const { return observation_pairs_; }
 
  private:
   void number_unknowns();
   void link_images();
   void estimate_shrinkage();
-
-  double observation_pairs_ = 0;
 };
 
 }  // namespace ba_gpu

@@ -89,9 +89,7 @@ CoarseLevel::CoarseLevel(const Setup& setup, const Layout& layout, const PassTab
       modes_(std::find(owns_lens_.begin(), owns_lens_.end(), true) == owns_lens_.end() ? kPoseModes : kModes),
       matrix_(find_envelope(layout, cluster_of_image_, clusters, modes_, pool)) {}
 
-double CoarseLevel::likely_price(const Setup& setup) {
-  return 4 + 76 * setup.observation_pairs() / product_work(setup);
-}
+double CoarseLevel::likely_price(const Setup& setup) { return 4 + 76 * setup.observation_pairs / product_work(setup); }
 
 double CoarseLevel::factor_price() const { return matrix_.factor_work() / product_work(setup_); }
 
@@ -220,7 +218,7 @@ const double* CoarseLevel::correct(const double* residual) {
   }
   for (const LensLink& link : lens_links_) coarse_[link.mode] += link.gain * residual[link.unknown];
 
-  matrix_.solve(coarse_.data());
+  matrix_.solve(table_, coarse_.data());
 
   fine_.assign(setup_.unknowns, 0);
   for (const Member& member : members_) {

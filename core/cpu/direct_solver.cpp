@@ -70,7 +70,7 @@ DirectSolver::DirectSolver(const Setup& setup, const PassTable& table, std::vect
 
 double DirectSolver::assembly_price(const Setup& setup) {
   const auto active = static_cast<double>(setup.active_columns.size());
-  return 30 + setup.observation_pairs() * 10 * active * active / product_work(setup);
+  return 30 + setup.observation_pairs * 10 * active * active / product_work(setup);
 }
 
 double DirectSolver::price() const { return assembly_price(setup_) + matrix_.factor_work() / product_work(setup_); }
@@ -152,7 +152,7 @@ Step DirectSolver::solve(ReducedSystem<HostExecutor>& system, ThreadPool& pool) 
     x[position_[k]] = system.rhs()[k];
   }
   if (!matrix_.factor(table_, pool)) return {};
-  matrix_.solve(x.data());
+  matrix_.solve(table_, x.data());
   for (std::size_t k = 0; k < system.size(); ++k) system.step()[k] = x[position_[k]];
   return {true, 0, std::inner_product(system.rhs(), system.rhs() + system.size(), system.step(), 0.0) / 2};
 }

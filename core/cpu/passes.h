@@ -98,6 +98,8 @@ struct PassTable {
                          double* blocks);
   /// c -= a b^T, where a and b have kSquare rows and `depth` columns; all are stored by columns.
   void (*subtract_product)(double* c, const double* a, const double* b, std::size_t depth);
+  /// y -= a x, and then y -= a^T x, where a has kSquare rows and `width` columns.
+  void (*subtract_applied[2])(double* y, const double* a, const double* x, std::size_t width);
   /// By family. Adds each slot's coupling to its place's record, and leaves the lower triangle of sum w J^T J, by
   /// the modes, for each run. Must directly follow linearise in float.
   void (*couple_modes[3])(const TileWork&, const ImageModes*, const Index* place, float* couplings, double* run_sums);

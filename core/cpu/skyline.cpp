@@ -8,7 +8,6 @@ namespace {
 
 constexpr std::size_t kArea = kSquare * kSquare;
 using Square = Eigen::Matrix<double, kSquare, kSquare>;
-using Piece = Eigen::Map<Eigen::Matrix<double, kSquare, 1>>;
 
 /// Replaces a diagonal tile by the inverse of its Cholesky factor, which turns every solve into a product.
 bool invert_factor(double* values) {
@@ -69,19 +68,21 @@ bool Skyline::factor(const PassTable& table, ThreadPool& pool) {
   return positive;
 }
 
-void Skyline::solve(double* x) const {
-  const auto piece = [&](std::size_t row) { return Piece(x + row * kSquare); };
-  const auto square = [&](std::size_t row, std::size_t column) { return Eigen::Map<const Square>(tile(row, column)); };
+void Skyline::solve(const PassTable& table, double* x) const {
+  const auto divide = [&](std::size_t row, int transposed) {
+    alignas(64) double negated[kSquare];
+    for (std::size_t k = 0; k < kSquare; ++k) negated[k] = -std::exchange(x[row * kSquare + k], 0.0);
+    table.subtract_applied[transposed](x + row * kSquare, tile(row, row), negated, kSquare);
+  };
   for (std::size_t row = 0; row < first_.size(); ++row) {
-    for (std::size_t column = first_[row]; column < row; ++column)
-      piece(row).noalias() -= square(row, column) * piece(column);
-    piece(row) = square(row, row) * piece(row);
+    const std::size_t first = first_[row];
+    table.subtract_applied[0](x + row * kSquare, tile(row, first), x + first * kSquare, (row - first) * kSquare);
+    divide(row, 0);
   }
   for (std::size_t row = first_.size(); row-- > 0;) {
-    piece(row) = square(row, row).transpose() * piece(row);
-    for (std::size_t column = first_[row]; column < row; ++column) {
-      piece(column).noalias() -= square(row, column).transpose() * piece(row);
-    }
+    const std::size_t first = first_[row];
+    divide(row, 1);
+    table.subtract_applied[1](x + first * kSquare, tile(row, first), x + row * kSquare, (row - first) * kSquare);
   }
 }
 

@@ -25,7 +25,7 @@ class Skyline {
   /// False if the matrix is not positive definite.
   bool factor(const PassTable& table, ThreadPool& pool);
   /// Solves in place; `x` is padded to padded_rows().
-  void solve(double* x) const;
+  void solve(const PassTable& table, double* x) const;
   [[nodiscard]] std::size_t padded_rows() const { return first_.size() * kSquare; }
 
  private:

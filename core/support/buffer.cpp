@@ -2,9 +2,9 @@
 
 #include <sys/mman.h>
 
-#include <array>
 #include <cstdlib>
 #include <new>
+#include <utility>
 
 namespace ba_gpu {
 namespace {
@@ -34,26 +34,38 @@ std::shared_ptr<void> map_pages(std::size_t bytes) {
   return {owner, memory};
 }
 
+thread_local Arena* current_arena = nullptr;
+
 }  // namespace
+
+Arena::Arena(std::size_t bytes)
+    : size_(round_up(bytes, kHugePage)), memory_(map_pages(size_)), outer_(std::exchange(current_arena, this)) {}
+
+Arena::~Arena() { current_arena = outer_; }
+
+void Arena::join(bool fault_in) {
+  current_arena = this;
+  for (std::size_t page = 0; fault_in && page < size_; page += kHugePage) {
+    // Other threads may be using the page, so the write changes nothing. MADV_POPULATE_WRITE would stall their heap.
+    std::atomic_ref(static_cast<char*>(memory_.get())[page]).fetch_or(0);
+  }
+}
+
+std::shared_ptr<void> Arena::take(std::size_t bytes) {
+  std::size_t used = used_;
+  do {
+    if (used + bytes > size_) return nullptr;
+  } while (!used_.compare_exchange_weak(used, used + bytes));
+  return {memory_, static_cast<char*>(memory_.get()) + used};
+}
 
 std::shared_ptr<void> allocate_pages(std::size_t bytes) {
   if (kSanitized) return from_heap(bytes);
   bytes = round_up(bytes + 1, kAlignment);
-  if (bytes > kHugePage / 2) return map_pages(bytes);
-
-  // The first small arrays share huge pages, each of which lives as long as any array in it.
-  struct SharedPage {
-    std::weak_ptr<void> memory;
-    std::size_t used = 0;
-  };
-  thread_local std::array<SharedPage, 2> pages;
-  for (SharedPage& page : pages) {
-    std::shared_ptr<void> memory = page.memory.lock();
-    if (!memory) page = {memory = map_pages(kHugePage), 0};
-    if (page.used + bytes <= kHugePage)
-      return {memory, static_cast<char*>(memory.get()) + std::exchange(page.used, page.used + bytes)};
+  if (current_arena != nullptr && bytes <= kHugePage) {
+    if (std::shared_ptr<void> memory = current_arena->take(bytes)) return memory;
   }
-  return from_heap(bytes);
+  return bytes > kHugePage / 2 ? map_pages(bytes) : from_heap(bytes);
 }
 
 }  // namespace ba_gpu

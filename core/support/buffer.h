@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <memory>
 
 #include "support/portable.h"
@@ -9,6 +10,27 @@ namespace ba_gpu {
 /// Uninitialised memory on a 64-byte boundary, in huge pages where the system grants them: faulting in ordinary
 /// pages would take a sixth of a small solve. It returns to the system with its last owner. Throws std::bad_alloc.
 std::shared_ptr<void> allocate_pages(std::size_t bytes);
+
+/// Huge pages for the small arrays of the thread that makes it, and of those that join it and end before it does.
+/// Nothing is handed out twice; once it is full, arrays come from the heap.
+class Arena {
+ public:
+  explicit Arena(std::size_t bytes);
+  Arena(const Arena&) = delete;
+  Arena& operator=(const Arena&) = delete;
+  ~Arena();
+
+  /// With `fault_in`, this thread has the system clear the pages now, so that no other waits for that later.
+  void join(bool fault_in);
+  /// Null if there is no room.
+  std::shared_ptr<void> take(std::size_t bytes);
+
+ private:
+  std::size_t size_;
+  std::shared_ptr<void> memory_;
+  std::atomic<std::size_t> used_{0};
+  Arena* outer_;
+};
 
 /// An aligned array that is not initialised, so that the threads that fill it also pay for its pages.
 template <class T>

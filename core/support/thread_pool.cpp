@@ -1,5 +1,6 @@
 #include "support/thread_pool.h"
 
+#include <pthread.h>
 #include <sched.h>
 
 #include <algorithm>
@@ -15,11 +16,30 @@ int usable_cores() {
   return static_cast<int>(std::max(1U, std::thread::hardware_concurrency()));
 }
 
+/// Linux often starts a thread on its creator's core, and takes longer to move it than a small solve lasts.
+/// Barring that core for a moment moves it at once; after that it may run anywhere again.
+void move_off_this_core(std::thread& thread) {
+  cpu_set_t allowed;
+  const int core = sched_getcpu();
+  if (core < 0 || sched_getaffinity(0, sizeof allowed, &allowed) != 0) return;
+  cpu_set_t others = allowed;
+  CPU_CLR(core, &others);
+  if (pthread_setaffinity_np(thread.native_handle(), sizeof others, &others) == 0) {
+    pthread_setaffinity_np(thread.native_handle(), sizeof allowed, &allowed);
+  }
+}
+
 }  // namespace
 
-ThreadPool::ThreadPool(int threads) : shares_(threads > 0 ? threads : usable_cores()) {
+ThreadPool::ThreadPool(int threads, const std::function<void(int)>& on_start)
+    : shares_(threads > 0 ? threads : usable_cores()) {
   try {
-    for (int worker = 1; worker < size(); ++worker) threads_.emplace_back([this, worker] { serve(worker); });
+    for (int worker = 1; worker < size(); ++worker) {
+      move_off_this_core(threads_.emplace_back([this, worker, on_start] {
+        if (on_start) on_start(worker);
+        serve(worker);
+      }));
+    }
   } catch (...) {
     stop();
     throw;

@@ -15,8 +15,8 @@ class ThreadPool {
  public:
   using Task = std::function<void(std::size_t task, int worker)>;
 
-  /// 0 threads means one for each core that the process may use.
-  explicit ThreadPool(int threads);
+  /// 0 threads means one for each core that the process may use. Each new thread begins with `on_start`.
+  explicit ThreadPool(int threads, const std::function<void(int worker)>& on_start = {});
   ThreadPool(const ThreadPool&) = delete;
   ThreadPool& operator=(const ThreadPool&) = delete;
   ~ThreadPool();

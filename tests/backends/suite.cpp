@@ -50,7 +50,7 @@ class Backends : public testing::TestWithParam<Subject> {
     try {
       factory_ = GetParam().open();
       const Problem problem = make_scene(small_scene(3, 10)).start;
-      factory_(ba_gpu::Setup(problem), Precision::mixed, pool_);
+      factory_(ba_gpu::Setup(problem, pool_), Precision::mixed, pool_);
     } catch (const BackendError& error) {
       if (GetParam().name != "real GPU") throw;
       GTEST_SKIP() << error.what();
@@ -61,7 +61,7 @@ class Backends : public testing::TestWithParam<Subject> {
   void expect_dense_step(const Problem& problem, const Kernel& kernel = {}, bool every_method = true) {
     const DenseStep reference(problem, kernel);
     const double motion = largest_residual_change(problem, reference.stepped);
-    const ba_gpu::Setup setup(problem);
+    const ba_gpu::Setup setup(problem, pool_);
     for (const Precision precision : {Precision::mixed, Precision::float64}) {
       for (const Method method : {Method::matrix_free, Method::explicit_pcg, Method::direct}) {
         if (method == Method::explicit_pcg && !GetParam().has_explicit_pcg) continue;
@@ -139,7 +139,7 @@ TEST_P(Backends, StepThatRefinesEachCameraModel) {
     Problem problem = make_scene(options).truth();
     problem.fixed_points.assign(problem.points.size(), true);
     problem.lenses[0].fix_principal_point = false;
-    const ba_gpu::Setup setup(problem);
+    const ba_gpu::Setup setup(problem, pool_);
     const auto backend = factory_(setup, Precision::float64, pool_).backend;
     ASSERT_TRUE(backend->use(Method::direct));
     backend->linearise({}, 1e-15);
@@ -209,7 +209,7 @@ TEST_P(Backends, RawHistogramCountsEveryResidual) {
   const Problem problem = make_scene(options).start;
   Histogram expected{2, {}};
   for (const auto& [x, y] : problem.residuals()) expected.add(x * x + y * y);
-  const ba_gpu::Setup setup(problem);
+  const ba_gpu::Setup setup(problem, pool_);
   const Histogram found = factory_(setup, Precision::float64, pool_).backend->survey({}, Residuals::raw).histogram;
   EXPECT_EQ(found.dimension, 2);
   EXPECT_EQ(found.counts, expected.counts);
@@ -221,7 +221,7 @@ TEST_P(Backends, CorrectedResidualsShowTheTrueNoise) {
   Problem problem = make_scene(options).start;
   fix_lenses(problem);
   solve(problem, least_squares());
-  const ba_gpu::Setup setup(problem);
+  const ba_gpu::Setup setup(problem, pool_);
   const Survey survey = factory_(setup, Precision::mixed, pool_).backend->survey({}, Residuals::corrected);
   double squares = 0;
   for (const auto& [t, count] : survey.histogram.cells()) squares += t * count;
@@ -234,7 +234,7 @@ TEST_P(Backends, TuningPhasesMatchTheDoublePrecisionCpu) {
   options.outlier_share = 0.25;
   options.start_error = 0.01;
   const Problem problem = make_scene(options).start;
-  const ba_gpu::Setup setup(problem);
+  const ba_gpu::Setup setup(problem, pool_);
   const Kernel kernel = Mixture{0.6}.kernel(2);
   NoiseField field(NoiseGroups::kFirstImage + problem.images.size());
   Random random(5);

@@ -32,7 +32,7 @@ class CudaOnTheEmulator : public testing::Test {
   ChosenBackend choose(const Problem& problem, Device wanted) {
     Options options;
     options.backend = wanted;
-    setup_.emplace(problem);
+    setup_.emplace(problem, pool_);
     return choose_backend(*setup_, options, pool_, emulated_cuda);
   }
 

@@ -78,4 +78,36 @@ inline void subtract_product(double* c, const double* a, const double* b, std::s
   }
 }
 
+inline void subtract_applied(double* y, const double* a, const double* x, std::size_t width) {
+  using T = Batch<double>;
+  constexpr std::size_t kHigh = kSquare / kLanes<double>;
+  T sums[kHigh];
+  BA_UNROLL
+  for (std::size_t k = 0; k < kHigh; ++k) sums[k] = T::load_unaligned(y + k * kLanes<double>);
+  for (std::size_t column = 0; column < width; ++column, a += kSquare) {
+    BA_UNROLL
+    for (std::size_t k = 0; k < kHigh; ++k) sums[k] -= load(a + k * kLanes<double>) * T(x[column]);
+  }
+  BA_UNROLL
+  for (std::size_t k = 0; k < kHigh; ++k) sums[k].store_unaligned(y + k * kLanes<double>);
+}
+
+inline void subtract_applied_transpose(double* y, const double* a, const double* x, std::size_t width) {
+  using T = Batch<double>;
+  constexpr int kWide = 8;
+  for (std::size_t column = 0; column < width; column += kWide, a += kWide * kSquare) {
+    T sums[kWide];
+    BA_UNROLL
+    for (int k = 0; k < kWide; ++k) sums[k] = T(0);
+    for (std::size_t row = 0; row < kSquare; row += kLanes<double>) {
+      const T part = T::load_unaligned(x + row);
+      BA_UNROLL
+      for (int k = 0; k < kWide; ++k) sums[k] += load(a + k * kSquare + row) * part;
+    }
+    double totals[kWide];
+    sum_lanes<kWide>(sums, totals);
+    for (int k = 0; k < kWide; ++k) y[column + k] -= totals[k];
+  }
+}
+
 }  // namespace ba_gpu::cpu

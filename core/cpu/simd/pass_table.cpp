@@ -24,6 +24,7 @@ constexpr PassTable kTable{{{kPasses<Family::radial, float>, kPasses<Family::rad
                            kLanes<double>,
                            subtract_pairs,
                            subtract_product,
+                           {subtract_applied, subtract_applied_transpose},
                            {couple_modes<Family::radial>, couple_modes<Family::brown>, couple_modes<Family::general>},
                            {subtract_mode_pairs<kPoseModes>, subtract_mode_pairs<kModes>}};
 

@@ -10,7 +10,7 @@ SceneOptions street_options() { return {"blur", 0, 200, 9000, 4.3, 0.5, 0, 0.02}
 /// Schur-Jacobi alone takes over 200 steps on each of these.
 void expect_few_steps(const Problem& problem, Precision precision = Precision::mixed) {
   ThreadPool pool(2);
-  const Setup setup(problem);
+  const Setup setup(problem, pool);
   for (const InstructionSet& set : supported_instruction_sets()) {
     const auto step_by = [&](Method method) {
       const auto backend = make_cpu_backend(setup, precision, pool, set);
@@ -47,7 +47,8 @@ TEST(CoarseLevel, ShortensPcgOnARigWithFixedAndUnusedPoses) {
 
 TEST(PoseClusters, AreSmallAndOfNeighbours) {
   const Problem problem = make_scene(street_options()).truth();
-  PoseClusters clusters{ba_gpu::Setup(problem)};
+  ThreadPool pool(1);
+  PoseClusters clusters{ba_gpu::Setup(problem, pool)};
   clusters.merge(5);
   EXPECT_LT(clusters.size(), 60);
   std::vector<std::vector<Index>> members(clusters.size());

@@ -1,5 +1,7 @@
 #include "support/thread_pool.h"
 
+#include <sched.h>
+
 #include "tests/helpers.h"
 
 namespace ba_gpu::test {
@@ -34,6 +36,23 @@ TEST(ThreadPool, CommitsInOrderAndDoesNotHangOnAFailure) {
   EXPECT_THROW(pool.run_then_commit(
                    60, [](std::size_t k, int) { k == 9 ? throw InputError("") : void(); }, commit),
                InputError);
+}
+
+TEST(ThreadPool, LeavesEveryThreadAllItsCores) {
+  const auto cores = [] {
+    cpu_set_t allowed;
+    return sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed) : 0;
+  };
+  const int before = cores();
+  ThreadPool pool(3);
+  std::atomic<int> arrived{0};
+  std::vector<int> after(3);
+  pool.run(3, [&](std::size_t, int worker) {
+    ++arrived;
+    ThreadPool::spin_until([&] { return arrived == 3; });
+    after[worker] = cores();
+  });
+  EXPECT_EQ(after, std::vector<int>(3, before));
 }
 
 }  // namespace

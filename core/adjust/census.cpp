@@ -1,0 +1,80 @@
+#include "adjust/census.h"
+
+#include <algorithm>
+
+#include "validation.h"
+
+namespace ba_gpu {
+namespace {
+
+constexpr std::size_t kCensusGrain = 8192;
+
+struct Tally {
+  std::vector<Index> image_observations;
+  std::uint64_t pairs = 0;
+  bool valid = true, sorted = true;
+};
+
+/// The first position from `k` on at which the point changes.
+std::size_t start_of_track(const std::vector<Observation>& all, std::size_t k) {
+  while (k > 0 && k < all.size() && all[k].point == all[k - 1].point) ++k;
+  return std::min(k, all.size());
+}
+
+/// The lengths and pairs are right only if all observations turn out to be sorted by point.
+void count_range(const std::vector<Observation>& all, std::size_t first, std::size_t last, const Validation& validation,
+                 Index* track_lengths, Tally& tally) {
+  Index point = first == 0 ? 0 : all[first - 1].point, length = 0;
+  Index* image_observations = tally.image_observations.data();
+  std::uint64_t pairs = 0;
+  bool sorted = true;
+  for (const Observation& seen : std::span(all).subspan(first, last - first)) {
+    if (!validation.accepts(seen)) {
+      tally.valid = false;
+      return;
+    }
+    ++image_observations[seen.image];
+    sorted &= point <= seen.point;
+    length *= static_cast<Index>(point == seen.point);
+    pairs += length++;
+    point = seen.point;
+    std::atomic_ref(track_lengths[point]).store(length, std::memory_order_relaxed);
+  }
+  tally.pairs += pairs;
+  tally.sorted &= sorted;
+}
+
+}  // namespace
+
+Census::Census(const Problem& input, ThreadPool& pool)
+    : problem(input), image_observations(input.images.size()), track_lengths(input.points.size()) {
+  const Validation validation(problem);
+  const std::vector<Observation>& all = problem.observations;
+  std::vector<Tally> tallies(pool.size(), {image_observations});
+  const std::size_t parts = ceil_div(std::max(all.size(), problem.points.size()), kCensusGrain);
+  pool.run(parts, [&](std::size_t k, int worker) {
+    const auto edge = [&](std::size_t items, std::size_t part) { return items * part / parts; };
+    count_range(all, start_of_track(all, edge(all.size(), k)), start_of_track(all, edge(all.size(), k + 1)), validation,
+                track_lengths.data(), tallies[worker]);
+    const auto points = problem.points.begin();
+    tallies[worker].valid &=
+        std::all_of(points + edge(problem.points.size(), k), points + edge(problem.points.size(), k + 1),
+                    [](const Point& x) { return std::isfinite(x[0]) && std::isfinite(x[1]) && std::isfinite(x[2]); });
+  });
+
+  std::uint64_t pairs = 0;
+  for (const Tally& tally : tallies) {
+    if (!tally.valid) problem.validate();
+    for (std::size_t k = 0; k < image_observations.size(); ++k) image_observations[k] += tally.image_observations[k];
+    pairs += tally.pairs;
+    sorted_by_point &= tally.sorted;
+  }
+  if (!sorted_by_point) {
+    pairs = 0;
+    std::fill(track_lengths.begin(), track_lengths.end(), 0);
+    for (const Observation& seen : all) pairs += track_lengths[seen.point]++;
+  }
+  observation_pairs = static_cast<double>(pairs);
+}
+
+}  // namespace ba_gpu
