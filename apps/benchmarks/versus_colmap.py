@@ -5,6 +5,7 @@ in gt/ (Strecha's .camera files), also the pose errors, with and without added o
 """
 
 import copy
+import itertools
 import sys
 import tempfile
 import time
@@ -32,8 +33,10 @@ def cost(model: Any) -> float:
         return float((ba_gpu.read(folder).residuals() ** 2).sum() / 2)
 
 
-def run_colmap(problem: ba_gpu.Problem, iterations: int = 100, loss: str = "TRIVIAL") -> tuple[Any, float]:
-    model, options = load(problem), pycolmap.BundleAdjustmentOptions(print_summary=False)
+def run_colmap(
+    problem: ba_gpu.Problem, iterations: int, loss: str = "TRIVIAL", centre: bool = False
+) -> tuple[Any, float]:
+    model, options = load(problem), pycolmap.BundleAdjustmentOptions(print_summary=False, refine_principal_point=centre)
     options.ceres.solver_options.max_num_iterations = iterations
     options.ceres.loss_function_type = pycolmap.LossFunctionType(loss)
     start = time.perf_counter()
@@ -76,7 +79,7 @@ def race(problem: ba_gpu.Problem) -> str:
 def pose_error(model: Any, survey: Path) -> NDArray[np.float64]:
     """The mean error of the centres in mm and of the rotations in degrees, after a similarity fit."""
     images = list(model.images.values())
-    rows = [np.loadtxt(survey / f"{image.name}.camera", skiprows=4, max_rows=4) for image in images]
+    rows = [np.loadtxt(survey / f"{Path(image.name).stem}.jpg.camera", skiprows=4, max_rows=4) for image in images]
     true_centres = np.array([row[3] for row in rows])
     centres = np.array([image.projection_center() for image in images])
     fit = pycolmap.estimate_sim3d(centres, true_centres)
@@ -87,25 +90,26 @@ def pose_error(model: Any, survey: Path) -> NDArray[np.float64]:
     return np.array([1e3 * np.linalg.norm(fit * centres - true_centres, axis=1).mean(), np.degrees(np.mean(angles))])
 
 
+def adjusted(problem: ba_gpu.Problem, method: str, centre: bool) -> Any:
+    """`method` is one of COLMAP's losses, or our `auto`; `centre` frees the principal point."""
+    if method != "auto":
+        return run_colmap(problem, 100, method, centre)[0]
+    ba_gpu.solve(problem, free=["principal-point"] if centre else [])
+    return load(problem)
+
+
 def print_pose_errors(problem: ba_gpu.Problem, survey: Path) -> None:
-    for share, seeds in ((0.0, 1), (0.2, SEEDS)):
-        for method in ("TRIVIAL", "CAUCHY", "auto"):
-            errors = []
-            for seed in range(seeds):
-                start = spoiled(problem, share, seed)
-                if method == "auto":
-                    ba_gpu.solve(start)
-                errors.append(
-                    pose_error(load(start) if method == "auto" else run_colmap(start, 100, method)[0], survey)
-                )
-            mm, degrees = np.mean(errors, 0)
-            print(f"  {share:4.0%} outliers  {method:8} {mm:6.2f} mm {degrees:6.3f} degrees", flush=True)
+    for centre, share, method in itertools.product((False, True), (0.0, 0.2), ("TRIVIAL", "CAUCHY", "auto")):
+        starts = (spoiled(problem, share, seed) for seed in range(SEEDS if share > 0 else 1))
+        mm, degrees = np.mean([pose_error(adjusted(start, method, centre), survey) for start in starts], 0)
+        case = f"principal point {'free' if centre else 'fixed'}, {share:.0%} outliers, {method}"
+        print(f"  {case:45} {mm:6.2f} mm {degrees:6.3f} degrees", flush=True)
 
 
 def main() -> None:
     if len(sys.argv) < 2:
         raise SystemExit("usage: versus_colmap.py MODEL...")
-    pycolmap.logging.minloglevel = 2
+    pycolmap.logging.minloglevel = pycolmap.logging.stderrthreshold = 2
     for folder in map(Path, sys.argv[1:]):
         problem = ba_gpu.read(folder)
         print(f"{folder}: {race(perturbed(problem))}", flush=True)
