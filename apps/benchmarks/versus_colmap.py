@@ -27,10 +27,14 @@ def load(problem: ba_gpu.Problem) -> Any:
         return pycolmap.Reconstruction(folder)
 
 
-def cost(model: Any) -> float:
+def unload(model: Any) -> ba_gpu.Problem:
     with tempfile.TemporaryDirectory() as folder:
         model.write_binary(folder)
-        return float((ba_gpu.read(folder).residuals() ** 2).sum() / 2)
+        return ba_gpu.read(folder)
+
+
+def cost(model: Any) -> float:
+    return float((unload(model).residuals() ** 2).sum() / 2)
 
 
 def run_colmap(
@@ -109,10 +113,14 @@ def print_pose_errors(problem: ba_gpu.Problem, survey: Path) -> None:
 def main() -> None:
     if len(sys.argv) < 2:
         raise SystemExit("usage: versus_colmap.py MODEL...")
-    pycolmap.logging.minloglevel = pycolmap.logging.stderrthreshold = 2
+    pycolmap.logging.minloglevel = 2
     for folder in map(Path, sys.argv[1:]):
         problem = ba_gpu.read(folder)
-        print(f"{folder}: {race(perturbed(problem))}", flush=True)
+        start = perturbed(problem)
+        print(f"{folder}: {race(start)}", flush=True)
+        kept = unload(run_colmap(start, 0)[0])  # COLMAP first deletes what is seen from behind.
+        if lost := len(start.pixels) - len(kept.pixels):
+            print(f"  without the {lost} observations that COLMAP deletes: {race(kept)}", flush=True)
         if (folder / "gt").is_dir():
             print_pose_errors(problem, folder / "gt")
 
