@@ -11,8 +11,8 @@ Variable FactorGraph::add_variable(const std::vector<double>& start) {
   estimate.anchor.resize(estimate.start.size());
   estimate.begin.push_back(estimate.start.size());
   root.add_variable(static_cast<int>(start.size()));
-  terms_by_variable_.emplace_back();
-  return static_cast<Variable>(terms_by_variable_.size() - 1);
+  estimate.terms_by_variable.emplace_back();
+  return static_cast<Variable>(estimate.terms_by_variable.size() - 1);
 }
 
 Term FactorGraph::make_term(FactorPtr factor, const Tuner* tuner) {
@@ -34,13 +34,13 @@ Term FactorGraph::make_term(FactorPtr factor, const Tuner* tuner) {
 Term& FactorGraph::insert(Term made) {
   Term& term = terms.emplace_back(std::move(made));
   term.self = std::prev(terms.end());
-  for (const Variable variable : term.linear.variables) terms_by_variable_[variable].push_back(&term);
+  for (const Variable variable : term.linear.variables) estimate.terms_by_variable[variable].push_back(&term);
   root.add(term.linear);
   return term;
 }
 
 void FactorGraph::erase(Term& term) {
-  for (const Variable variable : term.linear.variables) std::erase(terms_by_variable_[variable], &term);
+  for (const Variable variable : term.linear.variables) std::erase(estimate.terms_by_variable[variable], &term);
   root.remove(term.linear);
   terms.erase(term.self);
 }
@@ -49,7 +49,7 @@ std::vector<Term*> FactorGraph::terms_of(const std::vector<Variable>& variables)
   std::vector<Term*> found;
   ++visit_;
   for (const Variable variable : variables) {
-    for (Term* term : terms_by_variable_[variable]) {
+    for (Term* term : estimate.terms_by_variable[variable]) {
       if (std::exchange(term->visit, visit_) != visit_) found.push_back(term);
     }
   }

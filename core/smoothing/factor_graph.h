@@ -27,7 +27,6 @@ class FactorGraph {
   SquareRoot root;
 
  private:
-  std::vector<std::vector<Term*>> terms_by_variable_;
   std::uint64_t visit_ = 0;
 };
 

@@ -6,6 +6,10 @@
 namespace ba_gpu {
 namespace {
 
+/// The errors of terms on the same variables add up, while the estimate grows surer. Beyond this many terms, they
+/// share one tolerance.
+constexpr std::size_t kCrowd = 16;
+
 template <class Dense>
 std::span<double> as_span(Dense& values) {
   return {values.data(), static_cast<std::size_t>(values.size())};
@@ -50,6 +54,12 @@ void Estimate::compare_with_model(Term& term) const {
   }
   term.model_cost = squares / 2;
   term.model_error = sqrt(errors / std::max({term.loss.weight, term.linear_weight, 1e-300}));
+  std::size_t crowd = SIZE_MAX;
+  for (const Variable variable : term.linear.variables) {
+    crowd = std::min(crowd, terms_by_variable[variable].size());
+    if (crowd <= kCrowd) return;
+  }
+  term.model_error *= static_cast<double>(crowd) / kCrowd;
 }
 
 void Estimate::evaluate(Term& term) {

@@ -45,6 +45,7 @@ struct Estimate {
   std::vector<double> anchor;
 
   std::vector<std::size_t> numbers;  ///< 0, 1, 2, ...
+  std::vector<std::vector<Term*>> terms_by_variable;
 
   [[nodiscard]] std::span<const std::size_t> places(Variable variable) const {
     return {numbers.data() + begin[variable], numbers.data() + begin[variable + 1]};

@@ -45,7 +45,7 @@ struct SmootherOptions {
   /// Variables older than the newest by more than this are marginalised.
   double window = INFINITY;
   /// A factor is linearised again when its linear model is off by this many standard deviations.
-  double tolerance = 0.003;
+  double tolerance = 0.005;
   int max_iterations = 30;  ///< in one update
   /// False solves afresh at every update, which is slower and serves as a reference.
   bool incremental = true;

@@ -74,6 +74,27 @@ TEST(Densities, LeastSquaresFindsTheMaximumLikelihood) {
   }
 }
 
+TEST(Smoother, StaysNearTheMaximumLikelihoodAsSamplesPileUp) {
+  for (std::uint64_t seed = 0; seed < 4; ++seed) {
+    Random random(seed);
+    Smoother smoother({"l2"});
+    const Variable location = smoother.add_variable({0});
+    std::vector<double> samples(5000);
+    for (std::size_t k = 0; k < samples.size(); ++k) {
+      samples[k] = 5 + std::tan(random.uniform(-kPi / 2, kPi / 2));
+      smoother.add_factor(with_density(prior(location, {samples[k]}, {1}), cauchy_density(1)));
+      if (k < 100 || k % 100 == 99) smoother.update();
+    }
+    double best = 5;
+    for (int round = 0; round < 50; ++round) {  // Fisher scoring.
+      double score = 0;
+      for (const double sample : samples) score += 2 * (sample - best) / (1 + (sample - best) * (sample - best));
+      best += score / 2500;
+    }
+    EXPECT_NEAR(smoother.value(location)[0], best, 0.01) << "half the estimator's deviation, seed " << seed;
+  }
+}
+
 /// A user's factor: a random linear one.
 class RandomLinear final : public Factor {
  public:
