@@ -51,8 +51,16 @@ char delimiter_of(Scanner line) {
   if (text.find(';') != text.npos) return ';';
   const auto cells = cells_of(line, ',');
   const auto has_space = [](std::string_view cell) { return std::any_of(cell.begin(), cell.end(), is_space); };
+  if (cells.size() == 2) return has_space(cells[0]) || has_space(cells[1]) ? 0 : ',';
   return cells.size() >= 3 && (!has_space(cells[1]) || std::isalpha(static_cast<unsigned char>(cells[1][0])) != 0) ? ','
                                                                                                                    : 0;
+}
+
+/// A spreadsheet's error values, such as #N/A and #DIV/0!, start with # too, but are cells.
+bool is_comment(std::string_view line) {
+  if (!line.starts_with('#')) return false;
+  const std::string_view first = line.substr(0, line.find_first_of(",; \t"));
+  return first != "#N/A" && !(first.size() > 2 && (first.ends_with('!') || first.ends_with('?')));
 }
 
 /// The columns that a heading calls x, y and z, if it has them all.
@@ -76,7 +84,8 @@ std::vector<Point> read_table(const InputFile& file) {
   std::size_t width = 0;
   char delimiter = 0;
   Scanner in(file);
-  while (const auto line = in.line()) {
+  while (const auto line = in.raw_line()) {
+    if (is_comment(Scanner(*line).rest())) continue;
     if (points.empty()) delimiter = delimiter_of(*line);
     const auto cells = cells_of(*line, delimiter);
     if (cells.empty()) continue;
@@ -84,7 +93,8 @@ std::vector<Point> read_table(const InputFile& file) {
     if (points.empty() &&
         (std::count_if(cells.begin(), cells.end(), is_numeric) < 2 || (!named && !is_numeric(cells[0])))) {
       if (const auto found = named_columns(cells)) named = found;
-      const bool has_coordinates = std::count_if(cells.begin(), cells.end(), is_numeric) >= 2 && cells[0].size() <= 4;
+      const bool has_coordinates =
+          std::count_if(cells.begin(), cells.end(), is_numeric) >= 2 && (cells[0].size() <= 4 || cells[0][0] == '#');
       if (!has_coordinates) continue;  // "nan 1 2" is a bad point, not a title.
     }
     const std::array<std::size_t, 3> columns = named.value_or(std::array<std::size_t, 3>{0, 1, 2});

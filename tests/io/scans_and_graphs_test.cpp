@@ -44,6 +44,10 @@ TEST(Scans, FaultsAreNamed) {
            {"a.ply", replaced(ply_header("ascii"), "float z", "float w"), "no vertices with x, y and z"},
            {"a.xyz", "nan 2 3\n4 5 6\n", "a.xyz:1: x is 'nan'"},
            {"a.xyz", "1 2 3\n4 5\n", "a.xyz:2: the line has 2 columns"},
+           {"a.csv", "x,y\n1,2\n", "a.csv:2: the line has 2 columns"},
+           {"a.csv", "x,y,z\n1,2,\n", "a.csv:2: the line has 2 columns"},
+           {"a.csv", "#DIV/0!,2,3\n4,5,6\n", "a.csv:1: x is '#DIV/0!'"},
+           {"a.csv", "1;2;3\n#N/A;5;6\n", "a.csv:2: x is '#N/A'"},
            {"a.xyz", "1,5 2,5 3,5\n", "decimal comma"},
            {"a.csv", "1,5;2,5;3,5\n", "decimal comma"}}) {
     EXPECT_TRUE(fails_with(message, [&, &name = name, &bytes = bytes] { read_scan(folder.put(name, bytes)); }));
