@@ -37,7 +37,8 @@ struct Axis {
   }
 
   [[nodiscard]] std::vector<double> ticks() const {
-    const bool decades = log && high - low > 1.5;
+    if (log && high - low > 1 && high - low <= 2.5) return ones_twos_and_fives();
+    const bool decades = log && high - low > 1;
     const double first = log && !decades ? std::pow(10, low) : low, last = log && !decades ? std::pow(10, high) : high;
     const double rough = (last - first) / 6, unit = std::pow(10, std::floor(std::log10(rough)));
     const double step = decades ? std::ceil(rough) : unit * (rough > 5 * unit ? 10 : rough > 2 * unit ? 5 : 2);
@@ -45,6 +46,17 @@ struct Axis {
     for (int k = 0; k < 12; ++k) {
       const double value = (std::ceil(first / step) + k) * step + 0.0;
       if (value <= last) values.push_back(decades ? std::pow(10, value) : value);
+    }
+    return values;
+  }
+
+  [[nodiscard]] std::vector<double> ones_twos_and_fives() const {
+    std::vector<double> values;
+    for (int decade = 0; decade < 4; ++decade) {
+      for (const double digit : {1, 2, 5}) {
+        const double value = digit * std::pow(10, std::floor(low) + decade);
+        if (warp(value) >= low && warp(value) <= high) values.push_back(value);
+      }
     }
     return values;
   }
