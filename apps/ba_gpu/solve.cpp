@@ -29,7 +29,8 @@ void print_summary(const Problem& problem, const Summary& summary) {
   fmt::print("result    {} after {} iterations in {:.3g} s: {}\n", to_string(summary.termination),
              summary.iterations.size() - 1, summary.seconds, summary.message);
   fmt::print("cost      {:.10g} -> {:.10g}\n", summary.initial_cost, summary.final_cost);
-  fmt::print("rms error {:.4g} px -> {:.4g} px, over all observations\n", summary.initial_rms_px, summary.final_rms_px);
+  fmt::print("rms error {:.4g} px -> {:.4g} px over all observations; {:.4g} px over the inliers\n",
+             summary.initial_rms_px, summary.final_rms_px, summary.inlier_rms_px);
   fmt::print("kernel    {}; {:.1f}% outliers\n", describe(summary.kernel, "px"), 100 * summary.outlier_share);
   for (const auto& [family, evidence] : summary.kernel.evidence())
     fmt::print("evidence  {:<18} {:.1f}\n", family, evidence);
@@ -71,6 +72,7 @@ Json summary_json(const std::string& input, const Problem& problem, const Summar
           {"final_cost", summary.final_cost},
           {"initial_rms_px", summary.initial_rms_px},
           {"final_rms_px", summary.final_rms_px},
+          {"inlier_rms_px", summary.inlier_rms_px},
           {"observations_behind_camera", summary.observations_behind_camera},
           {"undetermined_points", summary.undetermined_points},
           {"unobserved_points", summary.unobserved_points},

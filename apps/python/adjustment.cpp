@@ -92,6 +92,7 @@ nb::dict solve_model(Model& model, const Options& given, const nb::object& callb
   fields["final_cost"] = summary.final_cost;
   fields["initial_rms_px"] = summary.initial_rms_px;
   fields["final_rms_px"] = summary.final_rms_px;
+  fields["inlier_rms_px"] = summary.inlier_rms_px;
   fields["iterations"] = std::move(summary.iterations);
   fields["weights"] = to_numpy<float>(std::move(summary.weights));
   fields["inliers"] = to_numpy<bool>(std::vector<char>(summary.inliers.begin(), summary.inliers.end()));

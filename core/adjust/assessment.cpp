@@ -13,11 +13,12 @@ namespace {
 constexpr std::size_t kGrain = 4096;
 
 struct Totals {
-  double cost = 0, squares = 0;
+  double cost = 0, squares = 0, inlier_squares = 0;
   std::size_t behind = 0;
 };
 
-/// Calls visit(observation, t, weight) for every observation, with t its whitened squared error.
+/// Calls visit(observation, t, weight) for every observation, with t its whitened squared error. It returns
+/// whether that is an inlier.
 template <class Visit>
 Totals sweep(const Setup& setup, const NoiseField& noise, const Kernel& kernel, ThreadPool& pool, const Visit& visit) {
   const Problem& problem = setup.problem;
@@ -38,14 +39,15 @@ Totals sweep(const Setup& setup, const NoiseField& noise, const Kernel& kernel, 
         part.cost += loss.rho / 2;
         part.squares += dot(r, r);
         part.behind += reseating::is_behind<family.value>(camera, p) ? 1 : 0;
-        visit(k, precision * dot(r, r), precision * loss.weight);
+        part.inlier_squares += visit(k, precision * dot(r, r), precision * loss.weight) ? dot(r, r) : 0;
       }
       parts[first / kGrain] = part;
     });
   });
   Totals total;
   for (const Totals& part : parts)
-    total = {total.cost + part.cost, total.squares + part.squares, total.behind + part.behind};
+    total = {total.cost + part.cost, total.squares + part.squares, total.inlier_squares + part.inlier_squares,
+             total.behind + part.behind};
   return total;
 }
 
@@ -76,7 +78,8 @@ std::size_t count_undetermined(const Setup& setup) {
 }  // namespace
 
 Fit measure_fit(const Setup& setup, const NoiseField& noise, const RobustKernel& kernel, ThreadPool& pool) {
-  const Totals totals = sweep(setup, noise, kernel.fitted().kernel, pool, [](std::size_t, double, double) {});
+  const Totals totals =
+      sweep(setup, noise, kernel.fitted().kernel, pool, [](std::size_t, double, double) { return true; });
   return {totals.cost, rms(totals, setup.problem)};
 }
 
@@ -89,12 +92,14 @@ void assess(const Setup& setup, const NoiseField& noise, ThreadPool& pool, Summa
   const Totals totals = sweep(setup, noise, fitted.kernel, pool, [&](std::size_t k, double t, double weight) {
     summary.weights[k] = static_cast<float>(weight);
     summary.inliers[k] = t <= threshold;
+    return t <= threshold;
   });
   summary.final_cost = totals.cost;
   summary.final_rms_px = rms(totals, setup.problem);
   summary.observations_behind_camera = totals.behind;
   const auto outliers = std::count(summary.inliers.begin(), summary.inliers.end(), false);
   summary.outlier_share = static_cast<double>(outliers) / at_least(static_cast<double>(count), 1.0);
+  summary.inlier_rms_px = sqrt(totals.inlier_squares / at_least(static_cast<double>(count - outliers), 1.0));
   summary.undetermined_points = count_undetermined(setup);
   summary.unobserved_points = std::count(setup.track_lengths.begin(), setup.track_lengths.end(), 0);
   summary.unobserved_images = std::count(setup.image_observations.begin(), setup.image_observations.end(), 0);

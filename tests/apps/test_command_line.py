@@ -37,6 +37,8 @@ def test_auto_reports_weights_and_inliers_and_may_overwrite_its_input(run, scene
     assert kernel["outlier_share"] == pytest.approx(np.mean([row["inlier"] == "0" for row in table]))
     written = [[float(row["residual_x"]), -float(row["residual_y"])] for row in table]
     assert np.allclose(written, ba_gpu.read(scene).residuals(), atol=1e-6)
+    kept = np.array(written)[[row["inlier"] == "1" for row in table]]
+    assert load("a.json")["inlier_rms_px"] == pytest.approx(np.sqrt((kept**2).sum(axis=1).mean()), rel=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -37,6 +37,7 @@ class Summary:
     final_cost: float
     initial_rms_px: float
     final_rms_px: float
+    inlier_rms_px: float
     outlier_share: float
     observations_behind_camera: int
     undetermined_points: int

@@ -36,6 +36,7 @@ struct Summary {
   double final_cost = 0;
   double initial_rms_px = 0;
   double final_rms_px = 0;
+  double inlier_rms_px = 0;  ///< at the end; the other two are over all observations
   std::vector<Iteration> iterations;
   std::map<std::string, double> phase_seconds;
 
