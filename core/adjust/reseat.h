@@ -44,10 +44,11 @@ struct Consensus {
   Index inliers = 0;
 };
 
+/// Gives up once the cost reaches `bound`.
 template <Family F, class Track>
-BA_HD Consensus consensus(const Track& track, const Vec3d& point, double threshold) {
+BA_HD Consensus consensus(const Track& track, const Vec3d& point, double threshold, double bound = HUGE_VAL) {
   Consensus result;
-  for (Index k = 0; k < track.size(); ++k) {
+  for (Index k = 0; k < track.size() && result.cost < bound; ++k) {
     const Sighting seen = track[k];
     const Vec3d p = seen.camera->to_local(point);
     const bool visible = !is_behind<F>(*seen.camera, p) && has_derivative<F>(seen.camera->optics, p);
@@ -109,7 +110,8 @@ BA_HD void reseat_point(const Track& track, const Kernel& kernel, double thresho
   // A bare intersection misses the other rays by more than a fitted point would, so it is judged leniently.
   const double lenient = 4 * threshold;
   const std::uint64_t pairs = std::uint64_t{length} * (length - 1) / 2;
-  double least = HUGE_VAL;
+  const double lone = (length - 1) * lenient;  // The cost of fitting one ray alone.
+  double least = lone;
   Vec3d best = point;
   for (std::uint64_t k = 0; k < at_most<std::uint64_t>(pairs, kMostPairs); ++k) {
     const std::uint64_t pair = (std::uint64_t{round} * kMostPairs + k) * 2654435761U % pairs;
@@ -117,12 +119,13 @@ BA_HD void reseat_point(const Track& track, const Kernel& kernel, double thresho
                second = static_cast<Index>((first + 1 + pair / length) % length);
     Vec3d candidate{};
     if (!intersect<F>(track[first], track[second], candidate)) continue;
-    if (const double cost = consensus<F>(track, candidate, lenient).cost; cost < least) {
-      least = cost;
-      best = candidate;
-    }
+    const Consensus found = consensus<F>(track, candidate, lenient, least);
+    if (!(found.cost < least)) continue;
+    least = found.cost;
+    best = candidate;
+    if (found.inliers == length) break;
   }
-  if (!(least < (length - 1) * lenient)) return;
+  if (!(least < lone)) return;
   for (int k = 0; k < 2; ++k) {  // Geman-McClure weights, first as wide as the lenient threshold.
     const double width = k == 0 ? lenient : threshold;
     best = polish<F>(track, best, [&](double t) { return width * width / ((width + t) * (width + t)); });
