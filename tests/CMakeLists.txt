@@ -20,7 +20,11 @@ set_target_properties(ba_gpu_tests PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT
 file(GLOB emulator_sources CONFIGURE_DEPENDS emulator/*.cpp)
 add_executable(ba_gpu_emulator_tests ${emulator_sources})
 target_include_directories(ba_gpu_emulator_tests BEFORE PRIVATE emulator/include)
-target_compile_definitions(ba_gpu_emulator_tests PRIVATE THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP)
+target_compile_definitions(ba_gpu_emulator_tests PRIVATE THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP
+  UBSAN_SUPPRESSIONS="${CMAKE_CURRENT_SOURCE_DIR}/emulator/ubsan.supp")
+if(BA_GPU_SANITIZE)
+  target_compile_options(ba_gpu_emulator_tests PRIVATE -fsanitize-recover=null)  # Or it could not be suppressed.
+endif()
 target_compile_options(ba_gpu_emulator_tests PRIVATE $<$<CONFIG:Release>:-O1> -fno-strict-aliasing)
 target_link_libraries(ba_gpu_emulator_tests PRIVATE test_helpers backend_suite ${BA_GPU_BOOST_CONTEXT})
 
