@@ -12,6 +12,9 @@ constexpr int kMostRejections = 8;
 constexpr int kStepsOfOverhead = 5;
 /// PCG may creep along at the least damping that it can bear until that has cost this many exact steps.
 constexpr double kPatience = 3;
+/// Once a step gains less than this share of the cost, points that are stuck are looked for now and then.
+constexpr double kSlowGain = 1e-3;
+constexpr int kIterationsBetweenLooks = 4;
 
 /// Nielsen's rule, but quicker to trust a model that is exact.
 class Damping {
@@ -86,6 +89,7 @@ class Minimiser {
       if (stalled && schedule_.settled() && (cost <= kNoCost || !try_harder())) {
         return finish(Termination::converged, "the cost has stopped falling");
       }
+      if (accepted && decrease < kSlowGain * cost && iteration < options_.max_iterations) bring_to_front(iteration);
       consider_other_method(std::max<double>(step.pcg_steps, work_near_floor_ / kPatience));
     }
     finish(Termination::max_iterations, "the iteration limit was reached");
@@ -98,6 +102,13 @@ class Minimiser {
 
   Evaluation linearise() {
     return timed("linearise", [&] { return backend_.linearise(schedule_.kernel(), damping_.value()); });
+  }
+
+  /// A point behind a camera is in a local minimum even of least squares, since no step crosses the camera's plane.
+  void bring_to_front(int iteration) {
+    if (schedule_.kernel().family != Shape::l2 || iteration < next_look_) return;
+    timed("tune", [&] { backend_.reseat(schedule_.kernel(), kGrossError, static_cast<Index>(iteration)); });
+    next_look_ = iteration + kIterationsBetweenLooks;
   }
 
   bool switch_to(Method method) {
@@ -153,6 +164,7 @@ class Minimiser {
   Summary& summary_;
   Damping damping_;
   Method method_ = Method::matrix_free;
+  int next_look_ = 0;
   double work_ = 0, work_near_floor_ = 0;  // In PCG steps.
 };
 

@@ -130,7 +130,8 @@ BA_HD void reseat_point(const Track& track, const Kernel& kernel, double thresho
     const double width = k == 0 ? lenient : threshold;
     best = polish<F>(track, best, [&](double t) { return width * width / ((width + t) * (width + t)); });
   }
-  const double behind = 1e4 * threshold;
+  // The cost of least squares must never rise, so there being behind is no fault in itself.
+  const double behind = kernel.family == Shape::l2 ? 0 : 1e4 * threshold;
   if (track_cost<F>(track, best, kernel, behind) < track_cost<F>(track, point, kernel, behind)) point = best;
 }
 

@@ -47,6 +47,22 @@ TEST(AutoKernel, EndsNearTheOracleFromFarOff) {
   }
 }
 
+TEST(LeastSquares, BringsPointsFromBehindTheCamerasAndItsCostNeverRises) {
+  Scene scene = calibrated_scene("car", 0.5, 0, 0.01);
+  Problem optimum = scene.truth();
+  const double least = solve(optimum, least_squares()).final_cost;
+  scene.start.points = scene.true_points;
+  for (std::size_t k = 0; k < scene.start.observations.size(); k += 200) {
+    const Observation& seen = scene.start.observations[k];
+    const Vec3d centre = centre_of(camera_from_world(scene.start, scene.start.images[seen.image]));
+    scene.start.points[seen.point] = to_array(centre + 30.0 * (centre - to_vec(scene.true_points[seen.point])));
+  }
+  const Summary summary = solve(scene.start, least_squares());
+  EXPECT_NEAR(summary.final_cost, least, 5e-3 * least);
+  for (std::size_t k = 1; k < summary.iterations.size(); ++k)
+    EXPECT_LE(summary.iterations[k].cost, summary.iterations[k - 1].cost * (1 + 1e-6));
+}
+
 TEST(AutoKernel, SeesUnevenNoiseOnlyWhereItIs) {
   const auto spread = [](const char* kind, const char* name) {
     Scene scene = calibrated_scene(kind, 0.5, 0.1);
@@ -83,6 +99,7 @@ TEST(LongChain, MixedPrecisionMatchesADoubleDirectSolveAlsoAtUtmCoordinates) {
     careful.precision = Precision::float64;
     careful.linear_solver = LinearSolver::direct;
     careful.tolerance = 1e-10;
+    careful.max_iterations = 20;  // It is there in ten, and then gains only rounding.
     solve(exact, careful);
     solve(scene.start, least_squares());
     const double expected = pose_error(exact, scene.truth()).translation;
