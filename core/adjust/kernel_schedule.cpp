@@ -21,6 +21,7 @@ KernelSchedule::KernelSchedule(const KernelSpec& spec, const Setup& setup)
       tuned_(spec.is_tuned()),
       automatic_(spec.name == "auto"),
       unknowns_(setup.unknowns),
+      observations_(static_cast<double>(setup.problem.observations.size())),
       log_variances_(NoiseGroups::kFirstImage + setup.images.size()) {}
 
 FittedKernel KernelSchedule::fitted() const {
@@ -45,6 +46,12 @@ bool KernelSchedule::is_within_noise(const Step& step, double cost) const {
   // After a stall under a settled kernel only the cameras are in question. Points go on gaining for many iterations,
   // as two views that disagree take sides by chance, but that tells us nothing.
   return has_come_to_rest_ || step.point_decrease < 1e-3 * cost;
+}
+
+bool KernelSchedule::is_still_bending(const Step& step, double negligible) const {
+  constexpr double kSmallProblem = 20'000;  // Observations; up to here the tolerance is strict enough.
+  return kernel().family == Shape::l2 && observations_ > kSmallProblem &&
+         step.camera_decrease > negligible * kSmallProblem / observations_ + kLeastSigmaPx * kLeastSigmaPx;
 }
 
 void KernelSchedule::update(Backend& backend, bool stalled) {

@@ -70,8 +70,10 @@ class Minimiser {
       const double cost = valid ? timed("step", [&] { return backend_.try_step(); }) : HUGE_VAL;
       const double decrease = now.cost - cost, negligible = options_.tolerance * now.cost + kNoCost;
       const bool accepted = decrease > 0;
-      const bool stalled = valid && ((accepted ? decrease : step.model_decrease()) <= negligible ||
-                                     schedule_.is_within_noise(step, now.cost));
+      const bool bending = method_ == Method::direct && schedule_.is_still_bending(step, negligible);
+      const bool stalled =
+          valid && !bending &&
+          ((accepted ? decrease : step.model_decrease()) <= negligible || schedule_.is_within_noise(step, now.cost));
 
       work_ += step.pcg_steps + kStepsOfOverhead;
       work_near_floor_ += damping_.is_near_floor() ? step.pcg_steps + kStepsOfOverhead : 0;

@@ -1,3 +1,4 @@
+#include "adjust/kernel_schedule.h"
 #include "scenes/scoring.h"
 #include "tests/helpers.h"
 
@@ -100,11 +101,28 @@ TEST(LongChain, MixedPrecisionMatchesADoubleDirectSolveAlsoAtUtmCoordinates) {
     careful.linear_solver = LinearSolver::direct;
     careful.tolerance = 1e-10;
     careful.max_iterations = 20;  // It is there in ten, and then gains only rounding.
-    solve(exact, careful);
-    solve(scene.start, least_squares());
+    const double least = solve(exact, careful).final_cost;
+    EXPECT_LT(solve(scene.start, least_squares()).final_cost, least + 0.01);  // The variance is 0.25.
     const double expected = pose_error(exact, scene.truth()).translation;
     EXPECT_NEAR(pose_error(scene.start, scene.truth()).translation, expected, 0.05 * expected);
   }
+}
+
+TEST(LongChain, AStepThatBendsItIsNoStallHoweverLargeTheCost) {
+  Scene scene = calibrated_scene("car", 0.5, 0);
+  const auto is_bending = [&](double camera_decrease) {
+    ThreadPool pool(1);
+    const ba_gpu::Setup setup(scene.start, pool);
+    Step step;
+    step.camera_decrease = camera_decrease;
+    const double cost = 0.16 * static_cast<double>(scene.start.observations.size());
+    return KernelSchedule(KernelSpec::parse("l2"), setup).is_still_bending(step, Options().tolerance * cost);
+  };
+  const std::vector<Observation> once = scene.start.observations;
+  while (scene.start.observations.size() < 500'000)
+    scene.start.observations.insert(scene.start.observations.end(), once.begin(), once.end());
+  EXPECT_TRUE(is_bending(0.05));
+  EXPECT_FALSE(is_bending(0.001));
 }
 
 TEST(Scenes, AreSeededAndLabelTheirOutliers) {
