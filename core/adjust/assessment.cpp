@@ -51,9 +51,7 @@ Totals sweep(const Setup& setup, const NoiseField& noise, const Kernel& kernel, 
   return total;
 }
 
-double rms(const Totals& totals, const Problem& problem) {
-  return sqrt(totals.squares / at_least(static_cast<double>(problem.observations.size()), 1.0));
-}
+double rms(double squares, std::size_t count) { return sqrt(squares / at_least(static_cast<double>(count), 1.0)); }
 
 /// Free points whose rays all lie within 1e-5 radians of that from their lowest image.
 std::size_t count_undetermined(const Setup& setup) {
@@ -80,7 +78,7 @@ std::size_t count_undetermined(const Setup& setup) {
 Fit measure_fit(const Setup& setup, const NoiseField& noise, const RobustKernel& kernel, ThreadPool& pool) {
   const Totals totals =
       sweep(setup, noise, kernel.fitted().kernel, pool, [](std::size_t, double, double) { return true; });
-  return {totals.cost, rms(totals, setup.problem)};
+  return {totals.cost, rms(totals.squares, setup.problem.observations.size())};
 }
 
 void assess(const Setup& setup, const NoiseField& noise, ThreadPool& pool, Summary& summary) {
@@ -95,11 +93,11 @@ void assess(const Setup& setup, const NoiseField& noise, ThreadPool& pool, Summa
     return t <= threshold;
   });
   summary.final_cost = totals.cost;
-  summary.final_rms_px = rms(totals, setup.problem);
+  summary.final_rms_px = rms(totals.squares, count);
   summary.observations_behind_camera = totals.behind;
   const auto outliers = std::count(summary.inliers.begin(), summary.inliers.end(), false);
   summary.outlier_share = static_cast<double>(outliers) / at_least(static_cast<double>(count), 1.0);
-  summary.inlier_rms_px = sqrt(totals.inlier_squares / at_least(static_cast<double>(count - outliers), 1.0));
+  summary.inlier_rms_px = rms(totals.inlier_squares, count - outliers);
   summary.undetermined_points = count_undetermined(setup);
   summary.unobserved_points = std::count(setup.track_lengths.begin(), setup.track_lengths.end(), 0);
   summary.unobserved_images = std::count(setup.image_observations.begin(), setup.image_observations.end(), 0);
