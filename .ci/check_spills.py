@@ -4,7 +4,7 @@ import re
 import sys
 from pathlib import Path
 
-HOT = ("linearise_points", "sum_images", "push_points", "pull_images", "step_points", "survey_points")
+HOT = ("linearise_points", "sum_images", "push_points", "pull_images", "step_points", "count_points")
 FAMILIES = ("radial", "brown", "general")
 # In a mangled name, "FamilyE<n>Ef" is the family followed by the type float.
 ENTRY = re.compile(

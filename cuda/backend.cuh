@@ -124,16 +124,16 @@ class CudaBackend final : public Backend {
     std::swap(positions_, trial_positions_);
   }
 
-  Survey survey(const Kernel& kernel, Residuals residuals) override {
+  ResidualCounts count_residuals(const Kernel& kernel, Residuals residuals) override {
     executor_.zero(counts_);
     executor_.zero(groups_);
     with_types([&]<Family F, class S>() {
-      if (residuals != Residuals::raw) factor_points<F, S>(kernel, kSurveyDamping);
-      executor_.launch(survey_points<F, S>, {over_points().blocks, kBlock, sizeof(BlockSurvey)}, world(),
+      if (residuals != Residuals::raw) factor_points<F, S>(kernel, kCountingDamping);
+      executor_.launch(count_points<F, S>, {over_points().blocks, kBlock, sizeof(BlockCounts)}, world(),
                        linearisation<S>(), kernel,
-                       SurveySink{residuals, setup_.noise_groups, shrinkage_.data(), counts_.data(), groups_.data()});
+                       CountSink{residuals, setup_.noise_groups, shrinkage_.data(), counts_.data(), groups_.data()});
     });
-    Survey result{{residuals == Residuals::raw ? 2 : 1, {}}, {}};
+    ResidualCounts result{{residuals == Residuals::raw ? 2 : 1, {}}, {}};
     const auto counts = executor_.download(counts_);
     std::copy(counts.begin(), counts.end(), result.histogram.counts.begin());
     if (residuals != Residuals::raw) result.groups = executor_.download(groups_);

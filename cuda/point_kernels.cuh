@@ -108,7 +108,7 @@ __global__ void __launch_bounds__(kBlock)
   reseat_point<F>(track, kernel, threshold, round, positions[point]);
 }
 
-struct SurveySink {
+struct CountSink {
   Residuals residuals;
   NoiseGroups noise_groups;
   const float* image_shrinkage;
@@ -117,7 +117,7 @@ struct SurveySink {
 };
 
 /// A block's own histogram and sums of regions and depths, which it adds to the global ones when it is done.
-struct BlockSurvey {
+struct BlockCounts {
   GroupSums groups[NoiseGroups::kFirstImage];
   unsigned counts[Histogram::kBins];
 };
@@ -129,8 +129,8 @@ __device__ inline void add_atomically(GroupSums& total, const GroupSums& part) {
 }
 
 template <Family F, class S>
-__device__ void survey_track(const World& world, const Linearisation<S>& in, const Kernel& kernel,
-                             const SurveySink& sink, std::size_t point, BlockSurvey& block) {
+__device__ void count_track(const World& world, const Linearisation<S>& in, const Kernel& kernel, const CountSink& sink,
+                            std::size_t point, BlockCounts& block) {
   const Vec3d position = world.positions[point];
   const auto per_variance = static_cast<S>(1 / (kernel.member[0].scale * kernel.member[0].scale));
   const auto count = [&](S t) {
@@ -161,12 +161,12 @@ __device__ void survey_track(const World& world, const Linearisation<S>& in, con
 /// The residual histogram, after linearise_points. Its sums are integers, so atomics cannot change them.
 template <Family F, class S>
 __global__ void __launch_bounds__(kBlock)
-    survey_points(World world, Linearisation<S> in, Kernel kernel, SurveySink sink) {
-  BlockSurvey& block = *shared_memory<BlockSurvey>();
+    count_points(World world, Linearisation<S> in, Kernel kernel, CountSink sink) {
+  BlockCounts& block = *shared_memory<BlockCounts>();
   for (unsigned bin = threadIdx.x; bin < Histogram::kBins; bin += kBlock) block.counts[bin] = 0;
   if (threadIdx.x < NoiseGroups::kFirstImage) block.groups[threadIdx.x] = {};
   __syncthreads();
-  if (thread_index() < world.points) survey_track<F>(world, in, kernel, sink, thread_index(), block);
+  if (thread_index() < world.points) count_track<F>(world, in, kernel, sink, thread_index(), block);
   __syncthreads();
   for (unsigned bin = threadIdx.x; bin < Histogram::kBins; bin += kBlock) {
     if (block.counts[bin] != 0) atomicAdd(&sink.counts[bin], static_cast<unsigned long long>(block.counts[bin]));

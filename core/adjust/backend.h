@@ -23,13 +23,13 @@ struct Evaluation {
   double without_derivative = 0;  ///< observations in a camera's plane, which get no weight
 };
 
-struct Survey {
+struct ResidualCounts {
   Histogram histogram;
   std::vector<GroupSums> groups;  ///< in NoiseField's order; only for corrected residuals
 };
 
-/// A survey sees the points as all but undamped.
-inline constexpr double kSurveyDamping = 1e-7;
+/// Residuals are counted with the points all but undamped.
+inline constexpr double kCountingDamping = 1e-7;
 
 enum class Residuals {
   raw,        ///< two-dimensional, as they are
@@ -77,7 +77,7 @@ class Backend {
   virtual void accept() = 0;
 
   // These three spoil the linearisation.
-  virtual Survey survey(const Kernel& kernel, Residuals residuals) = 0;
+  virtual ResidualCounts count_residuals(const Kernel& kernel, Residuals residuals) = 0;
   /// Gives each observation the precision that `field` has for it now.
   virtual void set_noise(const NoiseField& field) = 0;
   /// Moves points that are stuck among outliers (see reseat.h).

@@ -62,13 +62,13 @@ void KernelSchedule::update(Backend& backend, bool stalled) {
     return;
   }
   const bool wants_groups = noise_updates_ < kNoiseUpdates && (stalled || last_move_ < kAnnealing);
-  const Survey survey = backend.survey(kernel(), !automatic_    ? Residuals::raw
-                                                 : wants_groups ? Residuals::corrected
-                                                                : Residuals::sampled);
-  double moved = last_move_ = tuner_->update(survey.histogram);
+  const ResidualCounts counts = backend.count_residuals(kernel(), !automatic_    ? Residuals::raw
+                                                                  : wants_groups ? Residuals::corrected
+                                                                                 : Residuals::sampled);
+  double moved = last_move_ = tuner_->update(counts.histogram);
   if (kernel().family == Shape::mixture) {
-    if (moved < kAnnealing && !survey.groups.empty() && noise_updates_++ < kNoiseUpdates) {
-      const double change = update_noise(backend, survey);
+    if (moved < kAnnealing && !counts.groups.empty() && noise_updates_++ < kNoiseUpdates) {
+      const double change = update_noise(backend, counts);
       if (change == 0 && moved < Tuner::kSettled) noise_updates_ = kNoiseUpdates;  // The noise is even.
       moved = std::max(moved, change / 2);
     }
@@ -82,12 +82,12 @@ void KernelSchedule::update(Backend& backend, bool stalled) {
   resting_ = settled_ && automatic_ ? kRest : 0;
 }
 
-double KernelSchedule::update_noise(Backend& backend, const Survey& survey) {
+double KernelSchedule::update_noise(Backend& backend, const ResidualCounts& counts) {
   const std::array<std::size_t, 4> bounds{0, NoiseGroups::kFirstDepth, NoiseGroups::kFirstImage, log_variances_.size()};
   double change = 0;
   for (int factor = 0; factor < 3; ++factor) {
     const std::size_t first = bounds[factor], count = bounds[factor + 1] - first;
-    change = std::max(change, update_group_scales(std::span(survey.groups).subspan(first, count),
+    change = std::max(change, update_group_scales(std::span(counts.groups).subspan(first, count),
                                                   std::span(log_variances_).subspan(first, count)));
   }
   if (change == 0) return 0;

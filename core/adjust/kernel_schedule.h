@@ -29,7 +29,7 @@ class KernelSchedule {
   [[nodiscard]] bool is_still_bending(const Step& step, double negligible) const;
 
  private:
-  double update_noise(Backend& backend, const Survey& survey);
+  double update_noise(Backend& backend, const ResidualCounts& counts);
 
   std::unique_ptr<Tuner> tuner_;
   bool tuned_, automatic_;

@@ -12,7 +12,7 @@ namespace ba_gpu::cpu {
 namespace {
 
 /// Observations that fix a kernel to well under a percent.
-constexpr std::size_t kSurveySample = 150'000;
+constexpr std::size_t kCountedSample = 150'000;
 
 /// What a factor may take, unasked, if the process is to stay within 120 bytes an observation, or 120 MB.
 double spare_bytes(const Setup& setup, Method method) {
@@ -108,20 +108,20 @@ class CpuBackend final : public Backend {
     });
   }
 
-  Survey survey(const Kernel& kernel, Residuals residuals) override {
+  ResidualCounts count_residuals(const Kernel& kernel, Residuals residuals) override {
     const std::size_t stride =
-        residuals == Residuals::sampled ? 1 + setup_.problem.observations.size() / kSurveySample : 1;
+        residuals == Residuals::sampled ? 1 + setup_.problem.observations.size() / kCountedSample : 1;
     const std::size_t groups = residuals == Residuals::raw ? 0 : NoiseGroups::kFirstImage + setup_.images.size();
-    std::vector<Survey> parts(pool_.size(),
-                              {{residuals == Residuals::raw ? 2 : 1, {}}, std::vector<GroupSums>(groups)});
+    std::vector<ResidualCounts> parts(pool_.size(),
+                                      {{residuals == Residuals::raw ? 2 : 1, {}}, std::vector<GroupSums>(groups)});
     pool_.run(ceil_div(tiles(), stride), [&](std::size_t k, int worker) {
       const TileWork tile = store_.scratch_tile(k * stride, worker);
-      passes(wide_).linearise(tile, residuals == Residuals::raw ? Kernel() : kernel, kSurveyDamping);
-      passes(wide_).survey(tile, kernel, residuals,
-                           {setup_.noise_groups, setup_.image_shrinkage.data(), parts[worker].histogram.counts.data(),
-                            parts[worker].groups.data()});
+      passes(wide_).linearise(tile, residuals == Residuals::raw ? Kernel() : kernel, kCountingDamping);
+      passes(wide_).count_residuals(tile, kernel, residuals,
+                                    {setup_.noise_groups, setup_.image_shrinkage.data(),
+                                     parts[worker].histogram.counts.data(), parts[worker].groups.data()});
     });
-    for (const Survey& part : std::span(parts).subspan(1)) {
+    for (const ResidualCounts& part : std::span(parts).subspan(1)) {
       for (int bin = 0; bin < Histogram::kBins; ++bin) parts[0].histogram.counts[bin] += part.histogram.counts[bin];
       for (std::size_t group = 0; group < groups; ++group) parts[0].groups[group] += part.groups[group];
     }

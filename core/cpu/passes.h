@@ -33,7 +33,7 @@ struct TileSums {
   double point_decrease = 0;  ///< of the model, from moving the points alone
 };
 
-struct SurveySink {
+struct CountSink {
   NoiseGroups noise_groups;
   const float* image_shrinkage;
   std::uint64_t* counts;
@@ -75,7 +75,7 @@ struct Passes {
   /// An ImageSums for each run. Must directly follow linearise.
   void (*sum_images)(const TileWork&, double* run_sums);
   /// Must directly follow linearise.
-  void (*survey)(const TileWork&, const Kernel&, Residuals, const SurveySink&);
+  void (*count_residuals)(const TileWork&, const Kernel&, Residuals, const CountSink&);
   /// For each point, its observations from in front with a squared error under `threshold`, and all of them.
   void (*count_inliers)(const TileWork&, double threshold, Vec2<Index>* counts);
   /// The reduced matrix times a vector, for each run.

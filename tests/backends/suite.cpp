@@ -210,7 +210,8 @@ TEST_P(Backends, RawHistogramCountsEveryResidual) {
   Histogram expected{2, {}};
   for (const auto& [x, y] : problem.residuals()) expected.add(x * x + y * y);
   const ba_gpu::Setup setup(problem, pool_);
-  const Histogram found = factory_(setup, Precision::float64, pool_).backend->survey({}, Residuals::raw).histogram;
+  const Histogram found =
+      factory_(setup, Precision::float64, pool_).backend->count_residuals({}, Residuals::raw).histogram;
   EXPECT_EQ(found.dimension, 2);
   EXPECT_EQ(found.counts, expected.counts);
 }
@@ -222,10 +223,11 @@ TEST_P(Backends, CorrectedResidualsShowTheTrueNoise) {
   fix_lenses(problem);
   solve(problem, least_squares());
   const ba_gpu::Setup setup(problem, pool_);
-  const Survey survey = factory_(setup, Precision::mixed, pool_).backend->survey({}, Residuals::corrected);
+  const ResidualCounts counts =
+      factory_(setup, Precision::mixed, pool_).backend->count_residuals({}, Residuals::corrected);
   double squares = 0;
-  for (const auto& [t, count] : survey.histogram.cells()) squares += t * count;
-  EXPECT_NEAR(sqrt(squares / survey.histogram.total()), options.noise_px, 0.03);
+  for (const auto& [t, count] : counts.histogram.cells()) squares += t * count;
+  EXPECT_NEAR(sqrt(squares / counts.histogram.total()), options.noise_px, 0.03);
   EXPECT_LT(sqrt(cost_of(problem) / static_cast<double>(problem.observations.size())), 0.7 * options.noise_px);
 }
 
@@ -245,20 +247,20 @@ TEST_P(Backends, TuningPhasesMatchTheDoublePrecisionCpu) {
     const double before = backend.linearise(kernel, 1).cost;
     backend.reseat(kernel, 6, 1);
     const double after = backend.linearise(kernel, 1).cost;
-    return std::tuple(before, after, backend.survey(kernel, Residuals::corrected));
+    return std::tuple(before, after, backend.count_residuals(kernel, Residuals::corrected));
   };
-  const auto [before, after, survey] =
+  const auto [before, after, counts] =
       run(*make_cpu_backend(setup, Precision::float64, pool_, supported_instruction_sets().back()));
   EXPECT_LT(after, 0.7 * before);
   for (const Precision precision : {Precision::mixed, Precision::float64}) {
     const auto [our_before, our_after, ours] = run(*factory_(setup, precision, pool_).backend);
     EXPECT_NEAR(our_before, before, 1e-5 * before);
     EXPECT_NEAR(our_after, after, 1e-4 * after);
-    EXPECT_NEAR(ours.histogram.total(), survey.histogram.total(), 3);
-    EXPECT_EQ(ours.histogram.quantile(0.5), survey.histogram.quantile(0.5));
-    for (std::size_t k = 0; k < survey.groups.size(); ++k) {
-      EXPECT_NEAR(ours.groups[k].count, survey.groups[k].count, 2 * GroupSums::kUnit);
-      EXPECT_NEAR(ours.groups[k].squares, survey.groups[k].squares, 4 * GroupSums::kUnit);
+    EXPECT_NEAR(ours.histogram.total(), counts.histogram.total(), 3);
+    EXPECT_EQ(ours.histogram.quantile(0.5), counts.histogram.quantile(0.5));
+    for (std::size_t k = 0; k < counts.groups.size(); ++k) {
+      EXPECT_NEAR(ours.groups[k].count, counts.groups[k].count, 2 * GroupSums::kUnit);
+      EXPECT_NEAR(ours.groups[k].squares, counts.groups[k].squares, 4 * GroupSums::kUnit);
     }
   }
 }

@@ -117,7 +117,7 @@ TEST_F(CudaOnTheEmulator, MemoryAndTrafficOfAnIteration) {
   EXPECT_EQ(eight.waits, 2);
   EXPECT_LT(eight.downloaded_bytes, 100);
   EXPECT_EQ(counted("try, accept", [&] { backend->try_step(), backend->accept(); }).waits, 1);
-  EXPECT_LT(counted("histogram", [&] { backend->survey({}, Residuals::corrected); }).downloaded_bytes, 10000);
+  EXPECT_LT(counted("histogram", [&] { backend->count_residuals({}, Residuals::corrected); }).downloaded_bytes, 10000);
 }
 
 TEST_F(CudaOnTheEmulator, SlowPcgGivesWayToAnExplicitMatrix) {

@@ -2,9 +2,9 @@
 // cannot pick this file's copy of an inline function for a processor that lacks its instructions.
 
 #include "cpu/simd/coarse.h"
+#include "cpu/simd/counts.h"
 #include "cpu/simd/dense.h"
 #include "cpu/simd/product.h"
-#include "cpu/simd/survey.h"
 
 namespace ba_gpu::cpu {
 namespace {
@@ -12,7 +12,7 @@ namespace {
 template <Family F, class S>
 constexpr Passes kPasses{linearise<F, S>,
                          sum_images<F, S>,
-                         survey<F, S>,
+                         count_residuals<F, S>,
                          count_inliers<F, S>,
                          multiply<F, S>,
                          try_step<F, S>,

@@ -57,7 +57,8 @@ struct TileView : TileWork {
   }
 };
 
-/// What sum_images, survey and couple need of a batch of slots, after linearise has left M and M g in the records.
+/// What sum_images, count_residuals and couple need of a batch of slots, after linearise has left M and M g in the
+/// records.
 template <Family F, class S>
 struct Eliminated {
   using T = Batch<S>;

@@ -212,7 +212,9 @@ class Failing final : public Backend {
   Step solve_step(const PcgLimits& limits) override { return ++calls_ < 3 ? inner_->solve_step(limits) : Step(); }
   double try_step() override { return inner_->try_step(); }
   void accept() override { inner_->accept(); }
-  Survey survey(const Kernel& kernel, Residuals residuals) override { return inner_->survey(kernel, residuals); }
+  ResidualCounts count_residuals(const Kernel& kernel, Residuals residuals) override {
+    return inner_->count_residuals(kernel, residuals);
+  }
   void set_noise(const NoiseField& field) override { inner_->set_noise(field); }
   void reseat(const Kernel& kernel, double threshold, Index round) override {
     inner_->reseat(kernel, threshold, round);

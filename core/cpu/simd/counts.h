@@ -22,7 +22,7 @@ void count_inliers(const TileWork& work, double threshold, Vec2<Index>* counts) 
 }
 
 template <class S>
-void survey_raw(const TileView<S>& tile, const SurveySink& sink) {
+void count_raw(const TileView<S>& tile, const CountSink& sink) {
   for (const Run& run : tile.all_runs()) {
     for (std::size_t slot = run.first; slot < run.first + run.count; ++slot) {
       const Vec2<S> r{tile.residual_x()[slot], tile.residual_y()[slot]};
@@ -32,11 +32,11 @@ void survey_raw(const TileView<S>& tile, const SurveySink& sink) {
 }
 
 template <Family F, class S>
-void survey(const TileWork& work, const Kernel& kernel, Residuals residuals, const SurveySink& shared_sink) {
+void count_residuals(const TileWork& work, const Kernel& kernel, Residuals residuals, const CountSink& shared_sink) {
   using T = Batch<S>;
   const TileView<S> tile(work);
-  const SurveySink sink = shared_sink;
-  if (residuals == Residuals::raw) return survey_raw(tile, sink);
+  const CountSink sink = shared_sink;
+  if (residuals == Residuals::raw) return count_raw(tile, sink);
 
   const T per_variance = splat<T>(1 / (kernel.member[0].scale * kernel.member[0].scale));
   for (const Run& run : tile.all_runs()) {
