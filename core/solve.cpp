@@ -45,7 +45,8 @@ Summary solve_with(Problem& problem, const Options& options, const BackendFactor
   summary.backend = name;
   summary.backend_detail = detail;
   summary.phase_seconds["layout"] = clock.seconds();
-  minimise(*backend, schedule, options, clock, summary);
+  Trace trace(options, clock, summary);
+  minimise(setup, *backend, schedule, options, trace);
 
   const double solved = clock.seconds();
   summary.kernel = RobustKernel(schedule.fitted());

@@ -5,8 +5,6 @@
 namespace ba_gpu {
 namespace {
 
-/// No detector is this exact, and below it a kernel would be fitted to rounding.
-constexpr double kLeastSigmaPx = 1e-3;
 /// Differences between groups mean little while the scale still falls faster than this.
 constexpr double kAnnealing = 0.15;
 /// Iterations that a settled kernel is left alone.
@@ -17,11 +15,9 @@ constexpr Index kNoiseUpdates = 6;
 }  // namespace
 
 KernelSchedule::KernelSchedule(const KernelSpec& spec, const Setup& setup)
-    : tuner_(make_tuner(spec, 2, {kLeastSigmaPx})),
+    : tuner_(make_tuner(spec, 2, {setup.least_sigma()})),
       tuned_(spec.is_tuned()),
       automatic_(spec.name == "auto"),
-      unknowns_(setup.unknowns),
-      observations_(static_cast<double>(setup.problem.observations.size())),
       log_variances_(NoiseGroups::kFirstImage + setup.images.size()) {}
 
 FittedKernel KernelSchedule::fitted() const {
@@ -38,28 +34,12 @@ FittedKernel KernelSchedule::fitted() const {
   return result;
 }
 
-bool KernelSchedule::is_within_noise(const Step& step, double cost) const {
-  if (kernel().family != Shape::mixture) return false;
-  // Noise alone spreads the cost of n unknowns by about sqrt(n) variances.
-  const double variance = kernel().member[0].scale * kernel().member[0].scale;
-  if (!(step.camera_decrease < variance * (0.5 + 0.1 * sqrt(unknowns_)))) return false;
-  // After a stall under a settled kernel only the cameras are in question. Points go on gaining for many iterations,
-  // as two views that disagree take sides by chance, but that tells us nothing.
-  return has_come_to_rest_ || step.point_decrease < 1e-3 * cost;
-}
-
-bool KernelSchedule::is_still_bending(const Step& step, double negligible) const {
-  constexpr double kSmallProblem = 20'000;  // Observations; up to here the tolerance is strict enough.
-  return kernel().family == Shape::l2 && observations_ > kSmallProblem &&
-         step.camera_decrease > negligible * kSmallProblem / observations_ + kLeastSigmaPx * kLeastSigmaPx;
-}
-
-void KernelSchedule::update(Backend& backend, bool stalled) {
-  if (!tuned_) return;
+bool KernelSchedule::update(Backend& backend, bool stalled) {
+  if (!tuned_) return false;
   settled_ = false;
   if (resting_ > 0 && !stalled) {
     --resting_;
-    return;
+    return false;
   }
   const bool wants_groups = noise_updates_ < kNoiseUpdates && (stalled || last_move_ < kAnnealing);
   const ResidualCounts counts = backend.count_residuals(kernel(), !automatic_    ? Residuals::raw
@@ -72,14 +52,11 @@ void KernelSchedule::update(Backend& backend, bool stalled) {
       if (change == 0 && moved < Tuner::kSettled) noise_updates_ = kNoiseUpdates;  // The noise is even.
       moved = std::max(moved, change / 2);
     }
-    // Which points are stuck changes with the kernel's scale; at a steady one, a look now and then is enough.
-    if (moved >= kAnnealing || stalled || updates_ % 3 == 0)
-      backend.reseat(kernel(), tuner_->fitted().outlier_threshold(), updates_);
   }
-  ++updates_;
+  is_annealing_ = moved >= kAnnealing;
   settled_ = moved < Tuner::kSettled;
-  has_come_to_rest_ = settled_ && (stalled || has_come_to_rest_);
   resting_ = settled_ && automatic_ ? kRest : 0;
+  return true;
 }
 
 double KernelSchedule::update_noise(Backend& backend, const ResidualCounts& counts) {

@@ -19,6 +19,7 @@ Setup::Setup(const Problem& input, ThreadPool& pool) : Census(input, pool), imag
   const SceneScales scales = measure_scene(*this);
   conditioning = scales.conditioning;
   noise_groups = scales.noise_groups;
+  pixel = scales.pixel;
   start = conditioned_state(problem, conditioning);
   number_unknowns();
   link_images();

@@ -42,6 +42,9 @@ struct Setup : Census {
   int columns = 0;
   Conditioning conditioning;
   NoiseGroups noise_groups;
+  /// What stands for a pixel in constants: the power of two nearest to a thousandth of the typical focal length.
+  /// So a problem in normalised coordinates is solved as it would be in pixels.
+  double pixel = 1;
   State start;  ///< conditioned, without points
 
   std::vector<Image> images;      ///< `mount` indexes State::rigids
@@ -59,6 +62,8 @@ struct Setup : Census {
   std::vector<Index> column_begin;
   std::vector<int> active_columns;  ///< the columns that some image refines
 
+  /// No detector is this exact, and below it a kernel would be fitted to rounding.
+  [[nodiscard]] double least_sigma() const { return 1e-3 * pixel; }
   [[nodiscard]] bool point_is_free(std::size_t point) const {
     return track_lengths[point] > 0 && (problem.fixed_points.empty() || !problem.fixed_points[point]);
   }

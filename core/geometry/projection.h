@@ -179,7 +179,7 @@ BA_HD Vec3d unproject(const Optics<double>& optics, const Vec2d& pixel, int iter
     const Planar<double> seen = project<F>(optics, Vec3d{a.x, a.y, 1}).pixel;
     const Vec2d miss = pixel - seen.at;
     const double determinant = seen.dx.x * seen.dy.y - seen.dx.y * seen.dy.x;
-    if (dot(miss, miss) < 1e-6 || !(determinant > 0)) break;
+    if (dot(miss, miss) < 1e-12 * optics.slot[kFx] * optics.slot[kFx] || !(determinant > 0)) break;
     a = a + (1 / determinant) * Vec2d{seen.dy.y * miss.x - seen.dx.y * miss.y, seen.dx.x * miss.y - seen.dy.x * miss.x};
   }
   return {a.x, a.y, 1};

@@ -1,4 +1,4 @@
-#include "adjust/kernel_schedule.h"
+#include "adjust/stopping.h"
 #include "scenes/scoring.h"
 #include "tests/helpers.h"
 
@@ -110,19 +110,25 @@ TEST(LongChain, MixedPrecisionMatchesADoubleDirectSolveAlsoAtUtmCoordinates) {
 
 TEST(LongChain, AStepThatBendsItIsNoStallHoweverLargeTheCost) {
   Scene scene = calibrated_scene("car", 0.5, 0);
-  const auto is_bending = [&](double camera_decrease) {
+  const auto is_bending = [&](double camera_decrease, Shape shape) {
     ThreadPool pool(1);
     const ba_gpu::Setup setup(scene.start, pool);
     Step step;
+    step.valid = true;
     step.camera_decrease = camera_decrease;
     const double cost = 0.16 * static_cast<double>(scene.start.observations.size());
-    return KernelSchedule(KernelSpec::parse("l2"), setup).is_still_bending(step, Options().tolerance * cost);
+    Kernel kernel;
+    kernel.family = shape;
+    kernel.member[0].scale = 0.1;
+    return !StoppingRule(setup, Options().tolerance).has_stalled({step, true, cost, cost - camera_decrease}, kernel);
   };
   const std::vector<Observation> once = scene.start.observations;
   while (scene.start.observations.size() < 500'000)
     scene.start.observations.insert(scene.start.observations.end(), once.begin(), once.end());
-  EXPECT_TRUE(is_bending(0.05));
-  EXPECT_FALSE(is_bending(0.001));
+  for (const Shape shape : {Shape::l2, Shape::cauchy, Shape::mixture}) {
+    EXPECT_TRUE(is_bending(0.05, shape));
+    EXPECT_FALSE(is_bending(0.001, shape));
+  }
 }
 
 TEST(Scenes, AreSeededAndLabelTheirOutliers) {

@@ -1,0 +1,50 @@
+#include "adjust/solver_choice.h"
+
+#include "ba_gpu/error.h"
+
+namespace ba_gpu {
+namespace {
+
+/// The rest of an iteration takes about as long as this many PCG steps.
+constexpr int kStepsOfOverhead = 5;
+/// PCG may creep along at the least damping that it can bear until that has cost this many exact steps.
+constexpr double kPatience = 3;
+
+}  // namespace
+
+SolverChoice::SolverChoice(Backend& backend, Damping& damping, LinearSolver wanted)
+    : backend_(backend), damping_(damping), is_free_(wanted == LinearSolver::automatic) {
+  if (wanted == LinearSolver::direct && !switch_to(Method::direct))
+    throw BackendError("the reduced camera system is too large for a direct solve");
+}
+
+void SolverChoice::count(const Step& step) {
+  last_steps_ = step.pcg_steps;
+  work_ += step.pcg_steps + kStepsOfOverhead;
+  work_near_floor_ += damping_.is_near_floor() ? step.pcg_steps + kStepsOfOverhead : 0;
+}
+
+void SolverChoice::reconsider() { switch_if_cheaper_than(std::max(last_steps_, work_near_floor_ / kPatience)); }
+
+bool SolverChoice::try_harder() {
+  // PCG stalls on soft modes that hardly show in the cost but do in the poses, so an exact step may cost as much
+  // as all before it.
+  if (!switch_if_cheaper_than(work_) && !(is_exact() && damping_.is_holding_back())) return false;
+  damping_.drop_to_floor();
+  return true;
+}
+
+bool SolverChoice::switch_if_cheaper_than(double pcg_steps) {
+  if (!is_free_ || is_exact()) return false;
+  const auto method = backend_.cheaper_than(pcg_steps);
+  return method && *method != method_ && switch_to(*method);
+}
+
+bool SolverChoice::switch_to(Method method) {
+  if (!backend_.use(method)) return false;
+  method_ = method;
+  damping_.set_floor(Damping::kWideFloor);
+  return true;
+}
+
+}  // namespace ba_gpu

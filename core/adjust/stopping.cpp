@@ -1,0 +1,40 @@
+#include "adjust/stopping.h"
+
+namespace ba_gpu {
+
+StoppingRule::StoppingRule(const Setup& setup, double tolerance)
+    : tolerance_(tolerance),
+      unknowns_(setup.unknowns),
+      observations_(static_cast<double>(setup.problem.observations.size())),
+      no_cost_(1e-14 * setup.pixel * setup.pixel),
+      least_variance_(setup.least_sigma() * setup.least_sigma()) {}
+
+bool StoppingRule::has_stalled(const Attempt& attempt, const Kernel& kernel) const {
+  // Only `auto` knows the noise.
+  const double variance = kernel.family == Shape::mixture ? kernel.member[0].scale * kernel.member[0].scale : 0;
+  const double negligible = tolerance_ * attempt.cost_before + no_cost_;
+  if (!attempt.is_valid() || is_still_bending(attempt, negligible, variance)) return false;
+  return (attempt.is_accepted() ? attempt.gain() : attempt.step.model_decrease()) <= negligible ||
+         is_within_noise(attempt, variance);
+}
+
+/// Whether the step moves the cameras by far less than their uncertainty. Reweighting would otherwise go on for as
+/// long as single points still drift between inliers and outliers.
+bool StoppingRule::is_within_noise(const Attempt& attempt, double variance) const {
+  // Noise alone spreads the cost of n unknowns by about sqrt(n) variances.
+  if (!(variance > 0 && attempt.step.camera_decrease < variance * (0.5 + 0.1 * sqrt(unknowns_)))) return false;
+  // After a stall under a settled kernel only the cameras are in question. Points go on gaining for many iterations,
+  // as two views that disagree take sides by chance, but that tells us nothing.
+  return has_come_to_rest_ || attempt.step.point_decrease < 1e-3 * attempt.cost_before;
+}
+
+/// Whether an exact step still moves the cameras along a soft mode. Such a move gains a few variances whatever the
+/// problem's size, which in a large one is no share of the cost that a tolerance would see.
+bool StoppingRule::is_still_bending(const Attempt& attempt, double negligible, double variance) const {
+  constexpr double kSmallProblem = 20'000;  // Observations; up to here the tolerance is strict enough.
+  constexpr double kTwoSigmas = 2;          // In variances: what a move of two standard deviations gains.
+  const double least = std::max(negligible * kSmallProblem / observations_, kTwoSigmas * variance) + least_variance_;
+  return attempt.exact && observations_ > kSmallProblem && attempt.step.camera_decrease > least;
+}
+
+}  // namespace ba_gpu
