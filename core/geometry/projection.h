@@ -50,6 +50,22 @@ BA_INLINE Planar<T> to_sphere(const Vec3<T>& p) {
       {atan2(p.x, p.z), atan2(p.y, flat)}, {p.z / flat2, T(0), -p.x / flat2}, {tilt * p.x, flat / all2, tilt * p.z}};
 }
 
+/// The angle from the axis as the radius. It holds behind the camera too, since fisheyes see past 180 degrees.
+template <class T>
+BA_INLINE Planar<T> to_equidistant(const Vec3<T>& p) {
+  const T across2 = at_least(p.x * p.x + p.y * p.y, splat<T>(1e-30)), across = sqrt(across2);
+  const T by_depth = T(-1) / (across2 + p.z * p.z), far_gain = atan2(across, p.z) / across;
+  const auto central = across < splat<T>(kArcSeriesReach) * p.z;
+  const T inverse_depth = T(1) / select(central, p.z, T(1)), inverse2 = inverse_depth * inverse_depth;
+  const RadialGain<T> near = arc_series(across2 * inverse2);
+  const T gain = select(central, near.gain * inverse_depth, far_gain);
+  const T bend = select(central, T(2) * near.by_r2 * inverse2 * inverse_depth, (-p.z * by_depth - far_gain) / across2);
+  const T mixed = bend * p.x * p.y;
+  return {{gain * p.x, gain * p.y},
+          {gain + bend * p.x * p.x, mixed, by_depth * p.x},
+          {mixed, gain + bend * p.y * p.y, by_depth * p.y}};
+}
+
 /// Tangential and prism terms at `a`, and their derivative.
 template <Family F, class T, class S>
 BA_INLINE Vec2<T> decentring(const S* slot, const Vec2<T>& a, Mat2<T>& slope, Vec2<T>* by_lens) {
@@ -74,10 +90,10 @@ BA_INLINE Vec2<T> decentring(const S* slot, const Vec2<T>& a, Mat2<T>& slope, Ve
 
 /// Distorts `plane` in place and fills the distortion's columns.
 template <Family F, class T, class S>
-BA_INLINE void distort(const Optics<S>& optics, Planar<T>& plane, Vec2<T>* by_lens) {
+BA_INLINE void distort(const Optics<S>& optics, const T& depth, Planar<T>& plane, Vec2<T>* by_lens) {
   constexpr int kTerms = F == Family::general ? 6 : 2;
   const Vec2<T> a = plane.at;
-  const RadialGain<T> law = radial_gain<F>(optics, dot(a, a));
+  const RadialGain<T> law = radial_gain<F>(optics, dot(a, a), depth);
   const Mat2<T> slope = radial_slope(a, law);
   const Vec2<T> scaled = law.gain * a;
   const bool radial_first = F == Family::general && optics.law == RadialLaw::polynomial_first;
@@ -105,7 +121,7 @@ BA_INLINE Projection<F, T> project(const Optics<S>& optics, const Vec3<T>& p) {
   const Vec2<T> a{p.x * inverse_depth, p.y * inverse_depth};
   Projection<F, T> out;
   if constexpr (F == Family::radial) {  // The same pipeline with its zeros multiplied out.
-    const RadialGain<T> law = radial_gain<F>(optics, dot(a, a));
+    const RadialGain<T> law = radial_gain<F>(optics, dot(a, a), p.z);
     const Mat2<T> slope = radial_slope(a, law);
     const Vec2<T> du = (fx * inverse_depth) * slope.x, dv = (fy * inverse_depth) * slope.y, focal{fx * a.x, fy * a.y};
     out.pixel = {law.gain * focal + Vec2<T>{cx, cy}, {du.x, du.y, -dot(du, a)}, {dv.x, dv.y, -dot(dv, a)}};
@@ -116,12 +132,9 @@ BA_INLINE Projection<F, T> project(const Optics<S>& optics, const Vec3<T>& p) {
     Planar<T> plane{a, {inverse_depth, T(0), -a.x * inverse_depth}, {T(0), inverse_depth, -a.y * inverse_depth}};
     if constexpr (F == Family::general) {
       if (optics.mapping == Mapping::equirectangular) plane = to_sphere(p);
-      if (optics.mapping == Mapping::equidistant) {
-        const RadialGain<T> law = equidistant_gain(dot(a, a));
-        plane.move(law.gain * a, radial_slope(a, law));
-      }
+      if (optics.mapping == Mapping::equidistant) plane = to_equidistant(p);
     }
-    distort<F>(optics, plane, out.by_lens);
+    distort<F>(optics, p.z, plane, out.by_lens);
     BA_UNROLL
     for (int k = kK1; k < out.kLensColumns; ++k) out.by_lens[k] = {fx * out.by_lens[k].x, fy * out.by_lens[k].y};
     out.by_lens[kFx] = {plane.at.x, T(0)};
@@ -134,8 +147,14 @@ BA_INLINE Projection<F, T> project(const Optics<S>& optics, const Vec3<T>& p) {
 }
 
 template <Family F, class S>
+BA_INLINE bool has_mapping(const Optics<S>& optics, Mapping mapping) {
+  return F == Family::general && optics.mapping == mapping;
+}
+
+/// Whether a point of negative depth may be in view.
+template <Family F, class S>
 BA_INLINE bool sees_all_round(const Optics<S>& optics) {
-  return F == Family::general && optics.mapping == Mapping::equirectangular;
+  return F == Family::general && (optics.mapping != Mapping::perspective || optics.law == RadialLaw::unified);
 }
 
 /// Moves a point at depth zero just in front of the camera, where its residual is huge but finite.
@@ -149,15 +168,16 @@ BA_INLINE Vec3<T> off_the_plane(const Vec3<T>& p) {
 /// within half a degree of where the projection has its pole.
 template <Family F, class T, class S>
 BA_INLINE auto has_derivative(const Optics<S>& optics, const Vec3<T>& p) {
-  const bool round = sees_all_round<F>(optics);
-  const T clear = round ? abs(p.x) + abs(p.z) : abs(p.z), across = round ? abs(p.y) : abs(p.x) + abs(p.y);
+  T clear = abs(p.z), across = abs(p.x) + abs(p.y);
+  if (has_mapping<F>(optics, Mapping::equirectangular)) clear = abs(p.x) + abs(p.z), across = abs(p.y);
+  if (has_mapping<F>(optics, Mapping::equidistant)) clear = across + at_least(p.z, T(0)), across = abs(p.z);
   return clear > splat<T>(0.008) * across + splat<T>(1e-9);
 }
 
 /// Projected minus observed, taken the short way round a panorama's seam.
 template <Family F, class T, class S>
 BA_INLINE Vec2<T> residual_of(const Optics<S>& optics, const Vec3<T>& p, const Vec2<T>& observed) {
-  const bool round = sees_all_round<F>(optics);
+  const bool round = has_mapping<F>(optics, Mapping::equirectangular);
   Vec2<T> r = project<F>(optics, round ? p : off_the_plane(p)).pixel.at - observed;
   if (round) {
     const T half(optics.slot[kCx]);
@@ -170,16 +190,26 @@ BA_INLINE Vec2<T> residual_of(const Optics<S>& optics, const Vec3<T>& p, const V
 template <Family F>
 BA_HD Vec3d unproject(const Optics<double>& optics, const Vec2d& pixel, int iterations) {
   Vec2d a{(pixel.x - optics.slot[kCx]) / optics.slot[kFx], (pixel.y - optics.slot[kCy]) / optics.slot[kFy]};
-  if (sees_all_round<F>(optics)) return {std::sin(a.x) * std::cos(a.y), std::sin(a.y), std::cos(a.x) * std::cos(a.y)};
-  if (F == Family::general && optics.mapping == Mapping::equidistant) {
-    const double angle = at_least(sqrt(dot(a, a)), 1e-9);
-    a = (std::tan(at_most(angle, 1.5)) / angle) * a;
+  const double close = 1e-12 * optics.slot[kFx] * optics.slot[kFx];
+  if (has_mapping<F>(optics, Mapping::equirectangular))
+    return {std::sin(a.x) * std::cos(a.y), std::sin(a.y), std::cos(a.x) * std::cos(a.y)};
+  if (sees_all_round<F>(optics)) {  // From the equidistant guess, by the shortest steps that meet the pixel.
+    const double angle = at_least(sqrt(dot(a, a)), 1e-9), spread = std::sin(at_most(angle, 3.0)) / angle;
+    Vec3d ray{spread * a.x, spread * a.y, std::cos(at_most(angle, 3.0))};
+    for (int k = 0; k < iterations; ++k) {
+      const Planar<double> seen = project<F>(optics, off_the_plane(ray)).pixel;
+      const Vec2d miss = pixel - seen.at;
+      const Vec3d normal = cross(seen.dx, seen.dy);
+      if (dot(miss, miss) < close || !(dot(normal, normal) > 0)) break;
+      ray = ray + (1 / dot(normal, normal)) * cross(miss.x * seen.dy - miss.y * seen.dx, normal);
+    }
+    return ray;
   }
   for (int k = 0; k < iterations; ++k) {
     const Planar<double> seen = project<F>(optics, Vec3d{a.x, a.y, 1}).pixel;
     const Vec2d miss = pixel - seen.at;
     const double determinant = seen.dx.x * seen.dy.y - seen.dx.y * seen.dy.x;
-    if (dot(miss, miss) < 1e-12 * optics.slot[kFx] * optics.slot[kFx] || !(determinant > 0)) break;
+    if (dot(miss, miss) < close || !(determinant > 0)) break;
     a = a + (1 / determinant) * Vec2d{seen.dy.y * miss.x - seen.dx.y * miss.y, seen.dx.x * miss.y - seen.dy.x * miss.x};
   }
   return {a.x, a.y, 1};

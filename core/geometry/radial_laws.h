@@ -43,12 +43,21 @@ BA_INLINE RadialGain<T> gain_of_two(const T& gain, const T& by_r2, const T& by_k
   return {gain, by_r2, {by_k1, by_k2, T(0), T(0), T(0), T(0)}};
 }
 
-/// atan(r) / r, which takes the perspective plane to the equidistant one; a series at the centre.
+/// Up to this r, four terms of the series of atan(r) / r are exact in double.
+inline constexpr double kArcSeriesReach = 0.03;
+
 template <class T>
-BA_INLINE RadialGain<T> equidistant_gain(const T& r2) {
+BA_INLINE RadialGain<T> arc_series(const T& r2) {
   const Scalar<T> series[4] = {Scalar<T>(-1.0 / 3), Scalar<T>(1.0 / 5), Scalar<T>(-1.0 / 7), Scalar<T>(1.0 / 9)};
-  const RadialGain<T> near = polynomial_gain<4>(series, r2);
-  const T limit = splat<T>(1e-3), safe = at_least(r2, limit), r = sqrt(safe), gain = atan(r) / r;
+  return polynomial_gain<4>(series, r2);
+}
+
+/// atan(r) / r
+template <class T>
+BA_INLINE RadialGain<T> arc_gain(const T& r2) {
+  const RadialGain<T> near = arc_series(r2);
+  const T limit = splat<T>(kArcSeriesReach * kArcSeriesReach), safe = at_least(r2, limit), r = sqrt(safe),
+          gain = atan(r) / r;
   const T slope = (T(1) / (T(1) + safe) - gain) / (T(2) * safe);
   return gain_of_two(select(r2 < limit, near.gain, gain), select(r2 < limit, near.by_r2, slope), T(0), T(0));
 }
@@ -64,7 +73,7 @@ BA_INLINE RadialGain<T> field_of_view_gain(S omega, const T& r2) {
   }
   const S spread = 2 * std::tan(omega / 2), spread_by_omega = 1 + spread * spread / 4;
   const T q = T(spread * spread) * r2;
-  const RadialGain<T> arc = equidistant_gain(q);
+  const RadialGain<T> arc = arc_gain(q);
   const T gain = T(spread / omega) * select(r2 < small, T(1) - third * q, arc.gain);
   const T by_q = T(spread / omega) * select(r2 < small, -third, arc.by_r2);
   const T by_omega = T(spread_by_omega / spread) * (gain + T(2) * q * by_q) - gain / T(omega);
@@ -79,16 +88,19 @@ BA_INLINE RadialGain<T> division_gain(S k, const T& r2) {
   return gain_of_two(gain, T(k) * by_product, r2 * by_product, T(0));
 }
 
-/// The enhanced unified model: 1 / (alpha sqrt(beta r^2 + 1) + 1 - alpha).
+/// The enhanced unified model: 1 / (alpha sqrt(beta r^2 + 1) + 1 - alpha). The root is a distance over the depth,
+/// and so has the depth's sign.
 template <class T, class S>
-BA_INLINE RadialGain<T> unified_gain(S alpha, S beta, const T& r2) {
-  const T tiny = splat<T>(1e-8), root = sqrt(at_least(T(beta) * r2 + T(1), tiny));
-  const T gain = T(1) / at_least(T(alpha) * root + T(1 - alpha), tiny), by_product = T(-alpha / 2) * gain * gain / root;
+BA_INLINE RadialGain<T> unified_gain(S alpha, S beta, const T& r2, const T& depth) {
+  const T tiny = splat<T>(1e-8), side = select(depth < T(0), T(-1), T(1));
+  const T root = side * sqrt(at_least(T(beta) * r2 + T(1), tiny)), below = side * (T(alpha) * root + T(1 - alpha));
+  // Where the model has no image, the gain stays large but within a float's reach.
+  const T gain = side / at_least(below, splat<T>(1e-3)), by_product = T(-alpha / 2) * gain * gain / root;
   return gain_of_two(gain, T(beta) * by_product, gain * gain * (T(1) - root), r2 * by_product);
 }
 
 template <Family F, class T, class S>
-BA_INLINE RadialGain<T> radial_gain(const Optics<S>& optics, const T& r2) {
+BA_INLINE RadialGain<T> radial_gain(const Optics<S>& optics, const T& r2, const T& depth) {
   const S* k = optics.slot + kK1;
   if constexpr (F != Family::general) {
     return polynomial_gain<2>(k, r2);
@@ -97,7 +109,7 @@ BA_INLINE RadialGain<T> radial_gain(const Optics<S>& optics, const T& r2) {
       case RadialLaw::rational: return rational_gain(k, r2);
       case RadialLaw::field_of_view: return field_of_view_gain(k[0], r2);
       case RadialLaw::division: return division_gain(k[0], r2);
-      case RadialLaw::unified: return unified_gain(k[0], k[1], r2);
+      case RadialLaw::unified: return unified_gain(k[0], k[1], r2, depth);
       default: break;
     }
     RadialGain<T> law = polynomial_gain<6>(k, r2);

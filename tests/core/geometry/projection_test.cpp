@@ -94,6 +94,23 @@ TEST(Projection, UnprojectInvertsIt) {
   }
 }
 
+TEST(Projection, FisheyesSeePastNinetyDegrees) {
+  const Optics<double> plain = to_optics({CameraModel::simple_fisheye, {300, 800, 500}});
+  const Optics<double> stereographic = to_optics({CameraModel::eucm, {300, 300, 800, 500, 0.5, 1}});
+  for (const double angle : {1.0, 1.55, 1.6, 2.0}) {
+    const Vec3d p{3 * std::sin(angle), 0, 3 * std::cos(angle)};
+    EXPECT_NEAR(residual_of<Family::general>(plain, p, Vec2d{800, 500}).x, 300 * angle, 1e-9);
+    EXPECT_NEAR(residual_of<Family::general>(stereographic, p, Vec2d{800, 500}).x, 600 * std::tan(angle / 2), 1e-9);
+    for (const CameraModel model : {CameraModel::opencv_fisheye, CameraModel::fisheye, CameraModel::eucm}) {
+      const Optics<double> optics = to_optics(typical_lens(model));
+      const Vec3d off{p.x, 0.2, p.z},
+          ray = unproject<Family::general>(optics, project<Family::general>(optics, off).pixel.at, 8);
+      expect_jacobian<Family::general>(typical_lens(model), off);
+      EXPECT_LT(norm((1 / norm(ray)) * ray - (1 / norm(off)) * off), 1e-5) << angle;
+    }
+  }
+}
+
 TEST(Projection, APanoramaWrapsAtItsSeamAndSeesBackwards) {
   const Lens lens{CameraModel::equirectangular, {2000, 1000}};
   const Vec3d behind{0.001, 0, -1};
