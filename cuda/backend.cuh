@@ -106,11 +106,12 @@ class CudaBackend final : public Backend {
     return step;
   }
 
-  double try_step() override {
+  double try_step(double stride) override {
+    system_.stretch_step(stride);
     system_.expand(system_.step());
     cameras_.try_step(system_.step());
     const Trial trial{cameras_.trial_cameras(), system_.image_step<double>(), trial_positions_.data(),
-                      linearised_.cost / static_cast<double>(layout_.observations())};
+                      linearised_.cost / static_cast<double>(layout_.observations()), stride};
     with_types([&]<Family F, class S>() {
       executor_.launch(step_points<F, S>, over_points(), world(), linearisation<S>(), system_.image_step<S>(), kernel_,
                        trial);
@@ -141,7 +142,8 @@ class CudaBackend final : public Backend {
   }
 
   void set_noise(const NoiseField& field) override {
-    field_ = executor_.upload(field);
+    field_ = executor_.upload(field.factors);
+    votes_ = executor_.upload(field.votes);
     const World now = world();
     const NoiseGroups groups = setup_.noise_groups;
     const float* factors = field_.data();
@@ -250,7 +252,10 @@ class CudaBackend final : public Backend {
 
   [[nodiscard]] World world() const {
     const float* precision = slot_precision_.data();
-    return {layout_.view(), positions_.data(), cameras_.cameras<double>(), field_.size() == 0 ? nullptr : precision};
+    const float* votes = votes_.data();
+    const bool even = field_.size() == 0;
+    return {layout_.view(), positions_.data(), cameras_.cameras<double>(), even ? nullptr : precision,
+            even ? nullptr : votes};
   }
 
   template <class S>
@@ -269,7 +274,7 @@ class CudaBackend final : public Backend {
 
   DeviceBuffer<Vec3d> positions_, trial_positions_;
   DeviceBuffer<double> track_costs_, chunk_sums_;
-  DeviceBuffer<float> slot_precision_, shrinkage_, field_;
+  DeviceBuffer<float> slot_precision_, shrinkage_, field_, votes_;
   DeviceBuffer<GroupSums> groups_;
   DeviceBuffer<unsigned long long> counts_{Histogram::kBins};
   DeviceBuffer<Totals> totals_{1};

@@ -65,7 +65,7 @@ struct Trial {
   const Camera<double>* cameras;
   const double* image_step;
   Vec3d* positions;
-  double slack;
+  double slack, stride;
 };
 
 /// Back-substitution, the points' update, and their new costs.
@@ -77,7 +77,8 @@ __global__ void __launch_bounds__(kBlock)
   const Index anchor = world.anchor[point];
   Vec3d position = world.positions[point];
   if (in.factor[point].xx != 0) {
-    const Vec3<S> step = in.factor[point].colour(in.pull[point] - pushed<F>(world, in, image_step, point));
+    const Vec3<S> step = in.factor[point].colour(static_cast<S>(trial.stride) * in.pull[point] -
+                                                 pushed<F>(world, in, image_step, point));
     position = stepped_point(position, cast<double>(step), world.cameras[anchor], trial.cameras[anchor],
                              trial.image_step + std::size_t{anchor} * Jacobian<F, S>::kColumns);
   }
@@ -123,9 +124,10 @@ struct BlockCounts {
 };
 
 __device__ inline void add_atomically(GroupSums& total, const GroupSums& part) {
-  if (part.count == 0 && part.squares == 0) return;
+  if (part.present == 0) return;
   atomicAdd(&total.squares, part.squares);
   atomicAdd(&total.count, part.count);
+  atomicAdd(&total.present, part.present);
 }
 
 template <Family F, class S>
@@ -147,11 +149,11 @@ __device__ void count_track(const World& world, const Linearisation<S>& in, cons
     const Jacobian<F, S> jacobian = jacobian_at<F>(camera, position);
     const auto q = in.factor[point].whiten(jacobian.point_rows(transpose(camera.rotation)));
     const S gain = world.precision_at(slot) / sink.image_shrinkage[image];
-    const Vec2<S> t = gain * corrected_squares(q, in.slot_weight[slot], seen.residual);
+    const Vec2<S> t = gain * corrected_squares(q, in.slot_weight[slot] / world.vote_at(slot), seen.residual);
     count(t.x);
     count(t.y);
     const Trimmed<S> trimmed = trim(per_variance * t.x, per_variance * t.y);
-    const GroupSums sums = GroupSums::of(trimmed.squares, trimmed.count);
+    const GroupSums sums = GroupSums::of(trimmed.squares, trimmed.count, t.x, t.y);
     add_atomically(block.groups[sink.noise_groups.region(camera.optics, world.slot_pixel[slot])], sums);
     add_atomically(block.groups[NoiseGroups::depth<F>(camera.optics, jacobian.p)], sums);
     add_atomically(sink.groups[NoiseGroups::kFirstImage + image], sums);

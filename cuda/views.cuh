@@ -13,10 +13,13 @@ namespace ba_gpu::gpu {
 struct World : LayoutView {
   const Vec3d* positions;
   const Camera<double>* cameras;
-  const float* precision;  ///< by slot; null while the noise is even
+  const float *precision, *votes;  ///< by slot and by image; null while the noise is even
 
   [[nodiscard]] BA_INLINE float precision_at(std::size_t slot) const {
     return precision == nullptr ? 1 : precision[slot];
+  }
+  [[nodiscard]] BA_INLINE float vote_at(std::size_t slot) const {
+    return votes == nullptr ? 1 : votes[slot_image[slot]];
   }
 };
 
@@ -41,7 +44,8 @@ struct Track {
   [[nodiscard]] BA_INLINE Index size() const { return world.length[point]; }
   BA_INLINE Sighting operator[](Index k) const {
     const std::size_t slot = world.slot(point, k);
-    return {world.cameras + world.slot_image[slot], world.slot_pixel[slot], world.precision_at(slot)};
+    return {world.cameras + world.slot_image[slot], world.slot_pixel[slot], world.precision_at(slot),
+            world.vote_at(slot)};
   }
 };
 
@@ -57,13 +61,13 @@ struct Weighed {
     const Camera<double>& camera = world.cameras[world.slot_image[slot]];
     const Vec3d p = camera.to_local(position);
     const Vec2d r = residual_of<F>(camera.optics, p, Vec2d(world.slot_pixel[slot]));
-    const float precision = world.precision_at(slot);
+    const float precision = world.precision_at(slot), vote = world.vote_at(slot);
     const double t = precision * dot(r, r);
     const Loss<S> narrow = evaluate(kernel, static_cast<S>(at_most(t, 1e30)));
     residual = {static_cast<S>(r.x), static_cast<S>(r.y)};
-    loss = kernel.family == Shape::l2 ? t : narrow.rho;
+    loss = vote * (kernel.family == Shape::l2 ? t : narrow.rho);
     usable = has_derivative<F>(camera.optics, p);
-    weight = usable ? precision * narrow.weight : 0;
+    weight = usable ? vote * precision * narrow.weight : 0;
   }
 };
 

@@ -34,12 +34,13 @@ Totals sweep(const Setup& setup, const NoiseField& noise, const Kernel& kernel, 
         const Vec3d point = setup.conditioning.point(to_vec(problem.points[seen.point])), p = camera.to_local(point);
         const Vec2d pixel{seen.x, seen.y}, r = residual_of<family.value>(camera.optics, p, pixel);
         const double precision =
-            noise.empty() ? 1 : setup.noise_groups.precision(noise.data(), seen.image, camera, point, pixel);
+            noise.empty() ? 1 : setup.noise_groups.precision(noise.factors.data(), seen.image, camera, point, pixel);
         const Loss<double> loss = evaluate(kernel, precision * dot(r, r));
-        part.cost += loss.rho / 2;
+        const double vote = noise.empty() ? 1 : noise.votes[seen.image];
+        part.cost += vote * loss.rho / 2;
         part.squares += dot(r, r);
         part.behind += reseating::is_behind<family.value>(camera, p) ? 1 : 0;
-        part.inlier_squares += visit(k, precision * dot(r, r), precision * loss.weight) ? dot(r, r) : 0;
+        part.inlier_squares += visit(k, precision * dot(r, r), vote * precision * loss.weight) ? dot(r, r) : 0;
       }
       parts[first / kGrain] = part;
     });

@@ -26,6 +26,7 @@ struct Evaluation {
 struct ResidualCounts {
   Histogram histogram;
   std::vector<GroupSums> groups;  ///< in NoiseField's order; only for corrected residuals
+  bool is_sample = false;
 };
 
 /// Residuals are counted with the points all but undamped.
@@ -34,7 +35,7 @@ inline constexpr double kCountingDamping = 1e-7;
 enum class Residuals {
   raw,        ///< two-dimensional, as they are
   corrected,  ///< single components, freed of the shrinkage that fitting causes
-  sampled,    ///< the same, but a back end may look at a fixed part of a large problem, and then gives no groups
+  sampled,    ///< the same, but a back end may look at a fixed part of a large problem
 };
 
 struct PcgLimits {
@@ -42,8 +43,9 @@ struct PcgLimits {
   int max_steps = 500;
   double cost = HUGE_VAL;  ///< before the step; a back end with a two-level preconditioner sets it
 
-  /// What takes the place of the decrease so far. With two levels no long, slow tail hides behind a small gain, so
-  /// a step that matters may stop sooner; but one that takes away most of the cost goes on, to shrink what is left.
+  /// The stake is what a step's gain is set against, in place of the decrease so far. With two levels no long, slow
+  /// tail hides behind a small gain, so a step that matters may stop sooner; but one that takes away most of the cost
+  /// goes on, to shrink what is left.
   [[nodiscard]] BA_INLINE double stake(double decrease) const {
     if (decrease < 1e-3 * cost) return decrease;
     return at_most(3 * decrease, 0.3 * at_least(cost - decrease, 1e-2 * decrease));
@@ -72,8 +74,9 @@ class Backend {
   /// Builds the damped normal equations at the current state, with the points eliminated.
   virtual Evaluation linearise(const Kernel& kernel, double damping) = 0;
   virtual Step solve_step(const PcgLimits& limits) = 0;
-  /// Forms the state after the step, and returns its cost under the kernel of the last linearise(), which it uses up.
-  virtual double try_step() = 0;
+  /// Forms the state after `stride` times the step, and returns its cost under the kernel of the last linearise(),
+  /// which it uses up.
+  virtual double try_step(double stride) = 0;
   virtual void accept() = 0;
 
   // These three spoil the linearisation.

@@ -10,7 +10,7 @@ namespace ba_gpu {
 SceneScales measure_scene(const Census& census) {
   const Problem& problem = census.problem;
   const std::vector<Camera<double>> cameras = to_cameras(problem);
-  std::vector<double> x, y, z, depths, across, down, focals;
+  std::vector<double> x, y, z, depths, across, down, focals, columns, rows;
   for (std::size_t stride = std::bit_floor(problem.points.size() / 128 + 1); stride > 0 && x.empty(); stride /= 2) {
     census.sample(stride, [&](const Observation& seen) {
       const Camera<double>& camera = cameras[seen.image];
@@ -19,6 +19,8 @@ SceneScales measure_scene(const Census& census) {
       z.push_back(camera.centre.z);
       depths.push_back(norm(to_vec(problem.points[seen.point]) - camera.centre));
       focals.push_back(abs(camera.optics.slot[kFx]));
+      columns.push_back(seen.x);
+      rows.push_back(seen.y);
       across.push_back(abs((seen.x - camera.optics.slot[kCx]) / camera.optics.slot[kFx]));
       down.push_back(abs((seen.y - camera.optics.slot[kCy]) / camera.optics.slot[kFy]));
     });
@@ -27,7 +29,10 @@ SceneScales measure_scene(const Census& census) {
   scales.conditioning.origin = {median(x), median(y), median(z)};
   if (const double depth = median(depths); std::isnormal(depth))
     scales.conditioning.scale = std::exp2(-std::round(std::log2(depth)));
-  if (const double focal = median(focals); std::isnormal(focal)) scales.pixel = std::exp2(std::round(std::log2(focal / 1e3)));
+  if (const double focal = median(focals); std::isnormal(focal))
+    scales.pixel = std::exp2(std::round(std::log2(focal / 1e3)));
+  const auto half_span = [](const std::vector<double>& v) { return (quantile(v, 0.98) - quantile(v, 0.02)) / 2; };
+  scales.reach_px = at_least(std::hypot(half_span(columns), half_span(rows)), 100 * scales.pixel);
   const auto cells_per_ray = [](const std::vector<double>& offsets) {
     return static_cast<float>(NoiseGroups::kSide / 2.0 / at_least(quantile(offsets, 0.98), 1e-6));
   };

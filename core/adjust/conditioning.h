@@ -8,7 +8,7 @@ namespace ba_gpu {
 struct SceneScales {
   Conditioning conditioning;
   NoiseGroups noise_groups;
-  double pixel = 1;
+  double pixel = 1, reach_px = 1;
 };
 
 /// From medians of a sample that does not depend on the order of the observations.

@@ -2,7 +2,8 @@
 
 #include <memory>
 
-#include "adjust/backend.h"
+#include "adjust/noise_fit.h"
+#include "adjust/stragglers.h"
 #include "robust/tuner.h"
 
 namespace ba_gpu {
@@ -15,26 +16,27 @@ class KernelSchedule {
   [[nodiscard]] const Kernel& kernel() const { return tuner_->kernel(); }
   [[nodiscard]] FittedKernel fitted() const;
   [[nodiscard]] double outlier_threshold() const { return tuner_->fitted().outlier_threshold(); }
-  [[nodiscard]] const NoiseField& noise() const { return noise_; }
+  [[nodiscard]] const NoiseField& noise() const { return noise_.field(); }
 
-  /// Call at the start and after each accepted step; `stalled` says that the step gained next to nothing.
-  /// Returns whether it refitted the kernel.
+  /// Call at the start and after each step that is accepted or has stalled. Returns whether it refitted the kernel.
   bool update(Backend& backend, bool stalled);
   /// Whether the last update looked, and left the objective as good as unchanged.
   [[nodiscard]] bool settled() const { return settled_; }
   /// Whether it changed the objective by much.
   [[nodiscard]] bool is_annealing() const { return is_annealing_; }
+  /// Whether the scale fell as fast as it may, or rose as much.
+  [[nodiscard]] bool is_far_off() const { return last_move_ > 0.6; }
 
  private:
-  double update_noise(Backend& backend, const ResidualCounts& counts);
+  [[nodiscard]] double sigma() const { return kernel().member[0].scale; }
 
-  std::unique_ptr<Tuner> tuner_;
   bool tuned_, automatic_;
+  std::unique_ptr<Tuner> tuner_;
+  NoiseFit noise_;
+  Stragglers stragglers_;
   bool settled_ = true, is_annealing_ = false;
   double last_move_ = 1;
-  Index noise_updates_ = 0, resting_ = 0;
-  std::vector<float> log_variances_;
-  NoiseField noise_;
+  Index resting_ = 0;
 };
 
 }  // namespace ba_gpu

@@ -2,6 +2,7 @@
 
 #include "adjust/reseat_schedule.h"
 #include "adjust/solver_choice.h"
+#include "adjust/stride.h"
 
 namespace ba_gpu {
 namespace {
@@ -26,13 +27,14 @@ class Minimiser {
       const Attempt attempt = try_step();
       if (attempt.is_accepted()) backend_.accept();
       if (!report(attempt.is_accepted(), attempt.cost(), attempt.step.pcg_steps)) return;
-      attempt.is_accepted() ? damping_.after_success(attempt.gain() / attempt.step.model_decrease())
-                            : damping_.after_failure();
+      if (attempt.is_accepted()) damping_.after_success(attempt.gain() / attempt.step.model_decrease());
+      if (!attempt.is_accepted() && attempt.stride == 1) damping_.after_failure();
 
       const bool stalled = stopping_.has_stalled(attempt, schedule_.kernel());
       rejections = attempt.is_accepted() || stalled ? 0 : rejections + 1;
       if (rejections >= kMostRejections) return give_up(attempt);
       if (rejections == 0 && has_steps_left()) retune(stalled);
+      stride_.after(attempt, schedule_.kernel(), stalled, schedule_.is_far_off());
       if (stalled && schedule_.settled() && (stopping_.is_exact_fit(attempt) || !try_harder()))
         return trace_.finish(Termination::converged, "the cost has stopped falling");
       if (has_steps_left()) prepare_next_step(attempt);
@@ -66,7 +68,9 @@ class Minimiser {
 
   Attempt try_step() {
     Attempt attempt{trace_.timed("solve", [&] { return backend_.solve_step({}); }), solver_.is_exact(), now_.cost};
-    if (attempt.is_valid()) attempt.cost_after = trace_.timed("step", [&] { return backend_.try_step(); });
+    attempt.stride = stride_.value();
+    if (attempt.is_valid())
+      attempt.cost_after = trace_.timed("step", [&] { return backend_.try_step(attempt.stride); });
     solver_.count(attempt.step);
     return attempt;
   }
@@ -106,6 +110,7 @@ class Minimiser {
   Trace& trace_;
   int last_iteration_;
   Damping damping_;
+  Stride stride_;
   SolverChoice solver_;
   StoppingRule stopping_;
   ReseatSchedule reseating_;

@@ -40,7 +40,13 @@ struct NoiseGroups {
   }
 };
 
-/// The factors of the regions, the depths, then the images. Empty while the noise is even.
-using NoiseField = std::vector<float>;
+struct NoiseField {
+  /// The factors on the precision: of the regions, the depths, then the images. Empty while the noise is even.
+  std::vector<float> factors;
+  /// For each image, what its losses count for: under 1 where other images repeat its errors (see copies.h).
+  std::vector<float> votes;
+
+  [[nodiscard]] bool empty() const { return factors.empty(); }
+};
 
 }  // namespace ba_gpu

@@ -81,6 +81,11 @@ class ReducedSystem {
         [=] BA_HD(std::size_t unknown, double total) { ridge[unknown] = total < 1e-30 ? 1 : damping * total; });
   }
 
+  void stretch_step(double stride) {
+    double* step = step_.data();
+    if (stride != 1) executor_.for_each(size(), [=] BA_HD(std::size_t k) { step[k] *= stride; });
+  }
+
   /// image_step() = G x
   void expand(const double* x) {
     const LinkView g = links();

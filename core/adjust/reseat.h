@@ -9,7 +9,7 @@ namespace ba_gpu {
 struct Sighting {
   const Camera<double>* camera;
   Vec2d pixel;
-  double precision;
+  double precision, vote;  ///< see NoiseField
 };
 
 namespace reseating {
@@ -34,7 +34,7 @@ BA_HD double track_cost(const Track& track, const Vec3d& point, const Kernel& ke
   for (Index k = 0; k < track.size(); ++k) {
     const Sighting seen = track[k];
     const Vec3d p = seen.camera->to_local(point);
-    sum += evaluate(kernel, squared_error<F>(seen, p) + (is_behind<F>(*seen.camera, p) ? behind : 0)).rho;
+    sum += seen.vote * evaluate(kernel, squared_error<F>(seen, p) + (is_behind<F>(*seen.camera, p) ? behind : 0)).rho;
   }
   return sum / 2;
 }
@@ -53,7 +53,7 @@ BA_HD Consensus consensus(const Track& track, const Vec3d& point, double thresho
     const Vec3d p = seen.camera->to_local(point);
     const bool visible = !is_behind<F>(*seen.camera, p) && has_derivative<F>(seen.camera->optics, p);
     const double t = visible ? at_most(squared_error<F>(seen, p), threshold) : threshold;
-    result.cost += t;
+    result.cost += seen.vote * t;
     result.inliers += t < threshold ? 1 : 0;
   }
   return result;
@@ -86,7 +86,7 @@ BA_HD Vec3d polish(const Track& track, const Vec3d& point, const Weight& weight_
     const Vec2d r = residual_of<F>(optics, p, seen.pixel);
 
     sums += PointSums<double>::of(Jacobian<F, double>(optics, p).point_rows(transpose(seen.camera->rotation)),
-                                  seen.precision * weight_of(seen.precision * dot(r, r)), r);
+                                  seen.vote * seen.precision * weight_of(seen.precision * dot(r, r)), r);
   }
   const PointFactor<double> factor = factor_point(sums, 1e-6, true);
   return point + factor.colour(factor.whiten(sums.g));
@@ -110,7 +110,8 @@ BA_HD void reseat_point(const Track& track, const Kernel& kernel, double thresho
   // A bare intersection misses the other rays by more than a fitted point would, so it is judged leniently.
   const double lenient = 4 * threshold;
   const std::uint64_t pairs = std::uint64_t{length} * (length - 1) / 2;
-  const double lone = (length - 1) * lenient;  // The cost of fitting one ray alone.
+  double lone = -lenient;  // The cost of fitting one ray alone.
+  for (Index k = 0; k < length; ++k) lone += track[k].vote * lenient;
   double least = lone;
   Vec3d best = point;
   for (std::uint64_t k = 0; k < at_most<std::uint64_t>(pairs, kMostPairs); ++k) {

@@ -27,7 +27,7 @@ class ReseatSchedule {
   /// kernel's scale; at a steady one, a look now and then is enough.
   void after_tuning(const Kernel& kernel, double outlier_threshold, bool look_now, int iteration) {
     if (look_now || tunings_ % 3 == 0) {
-      backend_.reseat(kernel, outlier_threshold, tunings_);
+      backend_.reseat(kernel, kFitted * outlier_threshold, tunings_);
       next_look_ = iteration + kIterationsBetweenLooks;
     }
     ++tunings_;
@@ -36,6 +36,8 @@ class ReseatSchedule {
  private:
   static constexpr double kGrossErrorPx = 100;  ///< no noise is this large
   static constexpr double kSlowGain = 1e-3;     ///< of the cost
+  /// Of the noise's variance: what is left in a residual once a point of five views has been fitted.
+  static constexpr double kFitted = 0.7;
   static constexpr int kIterationsBetweenLooks = 4;
 
   Backend& backend_;

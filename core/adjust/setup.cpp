@@ -20,6 +20,7 @@ Setup::Setup(const Problem& input, ThreadPool& pool) : Census(input, pool), imag
   conditioning = scales.conditioning;
   noise_groups = scales.noise_groups;
   pixel = scales.pixel;
+  reach_px = scales.reach_px;
   start = conditioned_state(problem, conditioning);
   number_unknowns();
   link_images();
@@ -111,6 +112,7 @@ void Setup::estimate_shrinkage() {
   std::vector<double> spent(images.size());
   for (const Link& link : links)
     spent[link.row / columns] += 1.0 / (column_begin[link.unknown + 1] - column_begin[link.unknown]);
+  absorbed_share = at_most(unknowns / (redundancy * static_cast<double>(problem.observations.size())), 1.0);
   image_shrinkage.resize(images.size());
   for (std::size_t k = 0; k < images.size(); ++k) {
     const double left = 1 - spent[k] / (redundancy * image_observations[k]);

@@ -45,12 +45,14 @@ struct Setup : Census {
   /// What stands for a pixel in constants: the power of two nearest to a thousandth of the typical focal length.
   /// So a problem in normalised coordinates is solved as it would be in pixels.
   double pixel = 1;
-  State start;  ///< conditioned, without points
+  double reach_px = 1;  ///< how far from their middle nearly all keypoints lie
+  State start;          ///< conditioned, without points
 
   std::vector<Image> images;      ///< `mount` indexes State::rigids
   std::vector<Index> lens_users;  ///< images with observations
   /// By how much fitting an image's own unknowns shrinks its squared residuals; 0 if they say nothing.
   std::vector<float> image_shrinkage;
+  double absorbed_share = 0;  ///< of what the points leave of the residuals, by all the images' unknowns
 
   Index unknowns = 0;
   std::vector<Index> rigid_unknown;  ///< the first of six, or kNone

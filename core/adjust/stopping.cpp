@@ -14,7 +14,8 @@ bool StoppingRule::has_stalled(const Attempt& attempt, const Kernel& kernel) con
   const double variance = kernel.family == Shape::mixture ? kernel.member[0].scale * kernel.member[0].scale : 0;
   const double negligible = tolerance_ * attempt.cost_before + no_cost_;
   if (!attempt.is_valid() || is_still_bending(attempt, negligible, variance)) return false;
-  return (attempt.is_accepted() ? attempt.gain() : attempt.step.model_decrease()) <= negligible ||
+  const bool is_plain = attempt.is_accepted() && attempt.stride == 1;
+  return (is_plain ? attempt.gain() : attempt.step.model_decrease()) <= negligible ||
          is_within_noise(attempt, variance);
 }
 

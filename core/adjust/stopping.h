@@ -9,6 +9,7 @@ struct Attempt {
   Step step;
   bool exact = false;  ///< from a direct solve
   double cost_before = 0, cost_after = HUGE_VAL;
+  double stride = 1;  ///< see Stride
 
   [[nodiscard]] bool is_valid() const { return step.valid && std::isfinite(step.model_decrease()); }
   [[nodiscard]] double gain() const { return cost_before - cost_after; }

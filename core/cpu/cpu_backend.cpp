@@ -84,7 +84,8 @@ class CpuBackend final : public Backend {
     return step;
   }
 
-  double try_step() override {
+  double try_step(double stride) override {
+    system_.stretch_step(stride);
     system_.expand(system_.step());
     cameras_.try_step(system_.step());
     pool_.run(tiles(), [&](std::size_t k, int index) {
@@ -93,8 +94,8 @@ class CpuBackend final : public Backend {
       Vec3d* trial = workers_[index].trial.at_least(tile.points + 1);
       trial[tile.points] = {0, 0, 0};
       Vec2<float>* costs = workers_[index].track_costs.at_least(tile.points);
-      const double cost =
-          passes().try_step(tile, kernel_, system_.image_step<double>(), cameras_.trial_cameras(), trial, costs);
+      const double cost = passes().try_step(tile, kernel_, stride, system_.image_step<double>(),
+                                            cameras_.trial_cameras(), trial, costs);
       tile_sums_[k].cost = rescue(tile, costs, trial, workers_[index].tracks).value_or(cost);
       std::memcpy(trial_positions(k), trial, tile.points * sizeof(Vec3d));
     });
@@ -125,7 +126,7 @@ class CpuBackend final : public Backend {
       for (int bin = 0; bin < Histogram::kBins; ++bin) parts[0].histogram.counts[bin] += part.histogram.counts[bin];
       for (std::size_t group = 0; group < groups; ++group) parts[0].groups[group] += part.groups[group];
     }
-    if (stride > 1) parts[0].groups.clear();
+    parts[0].is_sample = stride > 1;
     return parts[0];
   }
 

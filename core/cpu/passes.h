@@ -19,7 +19,7 @@ struct TileWork {
   std::size_t run_count, slots, points;
   const Index* slot_point;
   const double *pixel_x, *pixel_y;
-  const float* precision;  ///< null while the noise is even
+  const float *precision, *votes;  ///< by slot and by image; null while the noise is even
   const Index* anchor;
   const Vec3d* positions;  ///< one more than `points` may be read
   const Camera<double>* cameras;
@@ -81,8 +81,8 @@ struct Passes {
   /// The reduced matrix times a vector, for each run.
   void (*multiply)(const TileWork&, const double* image_step, double* run_sums);
   /// Moves the points and returns the cost, with each track's before and after in `track_costs`.
-  double (*try_step)(const TileWork&, const Kernel&, const double* image_step, const Camera<double>* trial_cameras,
-                     Vec3d* trial_positions, Vec2<float>* track_costs);
+  double (*try_step)(const TileWork&, const Kernel&, double stride, const double* image_step,
+                     const Camera<double>* trial_cameras, Vec3d* trial_positions, Vec2<float>* track_costs);
   /// Double precision only. Must directly follow linearise.
   void (*couple)(const TileWork&, const Couplings&);
 };

@@ -45,6 +45,7 @@ TileWork TileStore::without_values(std::size_t k, int worker) {
           &layout_.pixel_x[tile.first_slot],
           &layout_.pixel_y[tile.first_slot],
           precision_.data() == nullptr ? nullptr : &precision_[tile.first_slot],
+          votes_.empty() ? nullptr : votes_.data(),
           &layout_.anchor[tile.first_point],
           positions(k),
           cameras_.cameras<double>(),
@@ -71,6 +72,7 @@ TileWork TileStore::tile(std::size_t k, int worker) {
 }
 
 void TileStore::set_noise(const NoiseField& field) {
+  votes_ = field.votes;
   precision_.at_least(layout_.slots);
   pool_.run(layout_.tiles.size(), [&](std::size_t k, int worker) {
     const TileWork tile = without_values(k, worker);
@@ -78,9 +80,9 @@ void TileStore::set_noise(const NoiseField& field) {
     for (const Run& run : std::span(tile.runs, tile.run_count)) {
       const Camera<double> camera = tile.cameras[run.image];
       for (std::size_t slot = run.first; slot < run.first + round_up(run.count, kPacket); ++slot) {
-        precision[slot] =
-            setup_.noise_groups.precision(field.data(), run.image, camera, tile.positions[tile.slot_point[slot]],
-                                          {tile.pixel_x[slot], tile.pixel_y[slot]});
+        precision[slot] = setup_.noise_groups.precision(field.factors.data(), run.image, camera,
+                                                        tile.positions[tile.slot_point[slot]],
+                                                        {tile.pixel_x[slot], tile.pixel_y[slot]});
       }
     }
   });

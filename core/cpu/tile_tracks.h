@@ -18,9 +18,11 @@ class TileTracks {
     [[nodiscard]] Index size() const { return length; }
     Sighting operator[](Index k) const {
       const Index slot = slots[k];
-      return {cameras + tile.runs[runs[k]].image,
+      const Index image = tile.runs[runs[k]].image;
+      return {cameras + image,
               {tile.pixel_x[slot], tile.pixel_y[slot]},
-              tile.precision == nullptr ? 1.0 : tile.precision[slot]};
+              tile.precision == nullptr ? 1.0 : tile.precision[slot],
+              tile.votes == nullptr ? 1.0 : tile.votes[image]};
     }
   };
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "geometry/projection.h"
 #include "geometry/rigid.h"
 
 namespace ba_gpu {
@@ -83,6 +84,11 @@ std::vector<Camera<double>> to_cameras(const Problem& problem) {
     cameras.push_back({centre_of(pose), to_matrix(pose.rotation), to_optics(problem.lenses[image.lens])});
   }
   return cameras;
+}
+
+double miss_px(const Camera<double>& camera, const Point& point, const Observation& seen) {
+  const Vec2d r = residual_of<Family::general>(camera.optics, camera.to_local(to_vec(point)), Vec2d{seen.x, seen.y});
+  return sqrt(dot(r, r));
 }
 
 Family family_of(const Lens& lens) {

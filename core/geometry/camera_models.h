@@ -34,4 +34,7 @@ std::vector<Camera<double>> to_cameras(const Problem& problem);
 /// The smallest family that can project through the lens and refine what is free in it.
 Family family_of(const Lens& lens);
 
+/// The length of an observation's residual, were its point at `point`.
+double miss_px(const Camera<double>& camera, const Point& point, const Observation& seen);
+
 }  // namespace ba_gpu

@@ -13,16 +13,20 @@ struct GroupSums {
 
   unsigned long long squares = 0;  // The type of CUDA's 64-bit atomics.
   unsigned long long count = 0;
+  unsigned long long present = 0;  ///< components, whether trimmed or not; in ones
 
   template <class S>
-  BA_INLINE static GroupSums of(S squares, S count) {
+  BA_INLINE static GroupSums of(S squares, S count, S first, S second) {
     return {static_cast<unsigned long long>(static_cast<int>(squares)),
-            static_cast<unsigned long long>(static_cast<int>(count))};
+            static_cast<unsigned long long>(static_cast<int>(count)), (first >= 0 ? 1ULL : 0) + (second >= 0 ? 1 : 0)};
   }
+
+  [[nodiscard]] double kept_share() const { return static_cast<double>(count) / kUnit / static_cast<double>(present); }
 
   BA_INLINE void operator+=(const GroupSums& other) {
     squares += other.squares;
     count += other.count;
+    present += other.present;
   }
 };
 
@@ -44,8 +48,17 @@ BA_INLINE Trimmed<T> trim(const T& first, const T& second) {
   return {a.squares + b.squares, a.count + b.count};
 }
 
+struct Grouping {
+  /// By how much, in log variance, a group may be surer than the median one.
+  double most_gain = HUGE_VAL;
+  /// If the groups are the cells of a square grid, its side. A cell is then shrunk towards its neighbours.
+  int grid_side = 0;
+  /// How many times over a group's residuals repeat what they say, beyond what is usual.
+  double repeats = 1;
+};
+
 /// Moves each group's log variance towards what its sums show, shrunk by empirical Bayes; all go to zero unless
 /// the groups differ by more than chance explains. Returns the root mean square change.
-double update_group_scales(std::span<const GroupSums> sums, std::span<float> log_variances);
+double update_group_scales(std::span<const GroupSums> sums, const Grouping& grouping, std::span<float> log_variances);
 
 }  // namespace ba_gpu

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <vector>
-
 #include "robust/tuner.h"
 
 namespace ba_gpu {
@@ -9,7 +7,9 @@ namespace ba_gpu {
 /// A Student-t core for the inliers and a broad Cauchy tail for the outliers. Both are scale mixtures of
 /// Gaussians, so the parameters fitted to single components hold for whole residuals too.
 struct Mixture {
-  double sigma = 1;
+  static constexpr double kMostNu = 200;
+
+  double sigma = 1;  ///< the core's scale
   double nu = 8;
   double tail_share = 0.1;
   double tail_width = 20;  ///< in sigmas
@@ -17,21 +17,22 @@ struct Mixture {
   [[nodiscard]] Kernel kernel(int dimension) const;
   /// The density at a residual of squared norm t.
   [[nodiscard]] double log_density(double t, int dimension) const;
+  /// The size that 68% of the core's components stay under, as a Gaussian's do under its sigma.
+  [[nodiscard]] double noise() const;
 };
-
-/// Maximum likelihood with weak priors, by damped scoring steps from `start`.
-Mixture fit_mixture(const std::vector<Histogram::Cell>& cells, int dimension, const Mixture& start);
 
 /// The `auto` kernel. Its scale at most halves in an update, which anneals a solve that starts far away.
 class MixtureTuner : public Tuner {
  public:
-  MixtureTuner(const KernelSpec& spec, int dimension, SigmaBounds bounds);
+  MixtureTuner(const KernelSpec& spec, int dimension, const TunerHints& hints);
 
   double update(const Histogram& histogram) override;
+  void widen(double sigma) override { at_least_ = sigma; }
 
  private:
-  double least_sigma_;
+  TunerHints hints_;
   double sigma_;  ///< as used
+  double at_least_ = 0;
   bool is_first_ = true;
   Mixture fit_;
 };

@@ -17,8 +17,8 @@ struct FittedKernel {
   std::map<std::string, double> parameters;
   std::map<std::string, double> evidence;
 
-  /// The squared norm above which a residual is an outlier: where the mixture's tail outweighs its core, or
-  /// where another kernel's weight is a fifth of that at one scale.
+  /// The squared norm above which a residual is an outlier: where the weight is a fifth of that at half a scale.
+  /// For a mixture, where the tail outweighs the core and the weight is about a half, or else where it is a fortieth.
   [[nodiscard]] double outlier_threshold() const;
 };
 
@@ -34,6 +34,9 @@ class Tuner {
   /// Refits the kernel. Returns how far it moved, roughly as a relative change.
   virtual double update(const Histogram& /*histogram*/) { return 0; }
 
+  /// Has the next update anneal from at least this sigma.
+  virtual void widen(double /*sigma*/) {}
+
   /// A solve may end only once an update moves the kernel by less than this.
   static constexpr double kSettled = 0.02;
 
@@ -41,12 +44,16 @@ class Tuner {
   FittedKernel fitted_;
 };
 
-/// Bounds on the scale of `auto`, in the residual's unit.
-struct SigmaBounds {
-  double least = 1e-9;  ///< keeps it from collapsing on residuals that are all zero
-  double start = 0;     ///< it anneals from at least this
+/// What `auto` is told about its problem. Sigmas are in the residual's unit.
+struct TunerHints {
+  double least_sigma = 1e-9;  ///< for residuals that are all zero
+  double start_sigma = 0;     ///< it anneals from at least this
+  /// The share of the residuals that the unknowns could fit exactly, and that the histogram is not corrected for.
+  double absorbed_share = 0;
+  /// A factor on the fitted odds of the tail, for a kernel that judges smaller residuals than the histogram holds.
+  double tail_odds = 1;
 };
 
-std::unique_ptr<Tuner> make_tuner(const KernelSpec& spec, int dimension, SigmaBounds bounds = {});
+std::unique_ptr<Tuner> make_tuner(const KernelSpec& spec, int dimension, const TunerHints& hints = {});
 
 }  // namespace ba_gpu

@@ -75,7 +75,7 @@ class Backends : public testing::TestWithParam<Subject> {
         const Step step = backend->solve_step({1e-10, 400});
         ASSERT_TRUE(step.valid);
         EXPECT_NEAR(step.model_decrease(), reference.model_decrease, (narrow ? 1e-4 : 1e-6) * reference.model_decrease);
-        const double cost = backend->try_step();
+        const double cost = backend->try_step(1);
         backend->accept();
         const Problem after = state_of(*backend, setup);
         EXPECT_NEAR(cost, robust_cost(after, kernel), 1e-4 * cost);
@@ -238,9 +238,11 @@ TEST_P(Backends, TuningPhasesMatchTheDoublePrecisionCpu) {
   const Problem problem = make_scene(options).start;
   const ba_gpu::Setup setup(problem, pool_);
   const Kernel kernel = Mixture{0.6}.kernel(2);
-  NoiseField field(NoiseGroups::kFirstImage + problem.images.size());
+  NoiseField field{std::vector<float>(NoiseGroups::kFirstImage + problem.images.size()),
+                   std::vector<float>(problem.images.size(), 1)};
+  field.votes[1] = field.votes[2] = 0.5;
   Random random(5);
-  for (float& factor : field) factor = static_cast<float>(random.uniform(0.7, 1.4));
+  for (float& factor : field.factors) factor = static_cast<float>(random.uniform(0.7, 1.4));
 
   const auto run = [&](Backend& backend) {
     backend.set_noise(field);
@@ -260,6 +262,7 @@ TEST_P(Backends, TuningPhasesMatchTheDoublePrecisionCpu) {
     EXPECT_EQ(ours.histogram.quantile(0.5), counts.histogram.quantile(0.5));
     for (std::size_t k = 0; k < counts.groups.size(); ++k) {
       EXPECT_NEAR(ours.groups[k].count, counts.groups[k].count, 2 * GroupSums::kUnit);
+      EXPECT_NEAR(ours.groups[k].present, counts.groups[k].present, 2);
       EXPECT_NEAR(ours.groups[k].squares, counts.groups[k].squares, 4 * GroupSums::kUnit);
     }
   }

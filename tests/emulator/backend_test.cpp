@@ -116,8 +116,9 @@ TEST_F(CudaOnTheEmulator, MemoryAndTrafficOfAnIteration) {
   EXPECT_EQ(four.waits, 1);
   EXPECT_EQ(eight.waits, 2);
   EXPECT_LT(eight.downloaded_bytes, 100);
-  EXPECT_EQ(counted("try, accept", [&] { backend->try_step(), backend->accept(); }).waits, 1);
-  EXPECT_LT(counted("histogram", [&] { backend->count_residuals({}, Residuals::corrected); }).downloaded_bytes, 10000);
+  EXPECT_EQ(counted("try, accept", [&] { backend->try_step(1), backend->accept(); }).waits, 1);
+  EXPECT_EQ(counted("histogram", [&] { backend->count_residuals({}, Residuals::corrected); }).downloaded_bytes,
+            sizeof(Histogram::counts) + (NoiseGroups::kFirstImage + problem.images.size()) * sizeof(GroupSums));
 }
 
 TEST_F(CudaOnTheEmulator, SlowPcgGivesWayToAnExplicitMatrix) {

@@ -10,13 +10,13 @@ void count_inliers(const TileWork& work, double threshold, Vec2<Index>* counts) 
   std::fill_n(counts, tile.points, Vec2<Index>{0, 0});
   for (const Run& run : tile.all_runs()) {
     observe<F, S, true>(TileView<S>(work), run, Kernel());
+    const double limit = threshold * tile.vote(run.image);
     const bool all_round = sees_all_round<F>(tile.cameras[run.image].optics);
     for (std::size_t slot = run.first; slot < run.first + run.count; ++slot) {
       const bool visible =
           *tile.slot_field(slot, tile.kWeight) > 0 && (all_round || *tile.slot_field(slot, tile.kZ) > 0);
       ++counts[tile.slot_point[slot]].y;
-      counts[tile.slot_point[slot]].x +=
-          static_cast<Index>(visible) & static_cast<Index>(tile.losses()[slot] < threshold);
+      counts[tile.slot_point[slot]].x += static_cast<Index>(visible) & static_cast<Index>(tile.losses()[slot] < limit);
     }
   }
 }
@@ -43,11 +43,12 @@ void count_residuals(const TileWork& work, const Kernel& kernel, Residuals resid
     if (sink.image_shrinkage[run.image] == 0) continue;
     const Camera<S> camera = tile.camera(run.image);
     const T inflation = splat<T>(1 / sink.image_shrinkage[run.image]);
+    const T copies(1 / tile.vote(run.image));  // They pull on a point as one.
     GroupSums image_sums;
     for (std::size_t slot = run.first, end = slot + run.count; slot < end; slot += tile.kStep) {
       const Eliminated<F, S> seen(tile, camera, slot);
       const T gain = tile.precision == nullptr ? inflation : inflation * load_as<S>(tile.precision + slot);
-      const Vec2<T> t = gain * corrected_squares(seen.q, seen.weight, tile.residual(slot));
+      const Vec2<T> t = gain * corrected_squares(seen.q, copies * seen.weight, tile.residual(slot));
       const Trimmed<T> trimmed = trim(per_variance * t.x, per_variance * t.y);
       alignas(64) S values[4][kLanes<S>];
       save(values[0], t.x);
@@ -66,7 +67,7 @@ void count_residuals(const TileWork& work, const Kernel& kernel, Residuals resid
         if (tile.slot_field(slot, tile.kWeight)[k] == 0) continue;
         sink.counts[Histogram::bin_of(static_cast<float>(values[0][k]))] += values[0][k] >= 0 ? 1 : 0;
         sink.counts[Histogram::bin_of(static_cast<float>(values[1][k]))] += values[1][k] >= 0 ? 1 : 0;
-        const GroupSums sums = GroupSums::of(values[2][k], values[3][k]);
+        const GroupSums sums = GroupSums::of(values[2][k], values[3][k], values[0][k], values[1][k]);
         image_sums += sums;
         sink.groups[regions[k]] += sums;
         sink.groups[depths[k]] += sums;

@@ -9,13 +9,14 @@ template <class S, bool Keep>
 __attribute__((noinline)) double apply_kernel(const TileView<S>& tile, const Run& run, const Kernel& shared_kernel) {
   using T = Batch<S>;
   const Kernel kernel = shared_kernel;  // A copy cannot alias the stores, so its constants leave the loop.
+  const T vote(tile.vote(run.image));
   T sum(0);
   for (std::size_t slot = run.first; slot < run.first + run.count; slot += tile.kStep) {
     const T precision = tile.precision == nullptr ? T(1) : load_as<S>(tile.precision + slot);
     const Loss<T> loss = evaluate(kernel, precision * load(tile.losses() + slot));
-    sum += loss.rho;
-    save(tile.losses() + slot, loss.rho);
-    if constexpr (Keep) save(tile.slot_field(slot, tile.kWeight), precision * loss.weight * tile.weight(slot));
+    sum += vote * loss.rho;
+    save(tile.losses() + slot, vote * loss.rho);
+    if constexpr (Keep) save(tile.slot_field(slot, tile.kWeight), vote * precision * loss.weight * tile.weight(slot));
   }
   return sum_lanes(sum);
 }

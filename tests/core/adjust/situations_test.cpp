@@ -210,7 +210,7 @@ class Failing final : public Backend {
   std::optional<Method> cheaper_than(double steps) override { return inner_->cheaper_than(steps); }
   Evaluation linearise(const Kernel& kernel, double damping) override { return inner_->linearise(kernel, damping); }
   Step solve_step(const PcgLimits& limits) override { return ++calls_ < 3 ? inner_->solve_step(limits) : Step(); }
-  double try_step() override { return inner_->try_step(); }
+  double try_step(double stride) override { return inner_->try_step(stride); }
   void accept() override { inner_->accept(); }
   ResidualCounts count_residuals(const Kernel& kernel, Residuals residuals) override {
     return inner_->count_residuals(kernel, residuals);

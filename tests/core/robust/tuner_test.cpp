@@ -1,6 +1,6 @@
 #include "robust/adaptive.h"
 #include "robust/group_scales.h"
-#include "robust/mixture.h"
+#include "robust/mixture_fit.h"
 #include "robust/self_tuning.h"
 #include "support/random.h"
 #include "tests/helpers.h"
@@ -114,18 +114,35 @@ TEST(Auto, RecoversSigmaAndTheOutlierShareInAnyDimensionAndUnit) {
 
 TEST(Auto, TheHistogramGivesTheAnswerOfAllResiduals) {
   const auto [all, histogram] = every_residual_and_histogram(contaminated(2, 0.2, 1, 20000), 1);
-  const Mixture exact = fit_mixture(all, 1, {}),
-                binned = fit_mixture(histogram.cells(4, 0.02 * histogram.quantile(0.5)), 1, {});
+  const Mixture exact = fit_mixture(all, 1, 0, {}), binned = fit_mixture(histogram, {});
   EXPECT_NEAR(binned.sigma, exact.sigma, 0.01 * exact.sigma);
   EXPECT_NEAR(binned.tail_share, exact.tail_share, 0.003);
+}
+
+TEST(Auto, ASpikeNearZeroDoesNotDrawTheScale) {
+  for (const double spike : {0.0, 1e-6, 0.02}) {
+    std::vector<double> residuals = contaminated(1, 0.05, 1, 20000);
+    for (std::size_t k = 0; k < residuals.size(); k += 3) residuals[k] *= spike;
+    EXPECT_NEAR(fit_kernel(residuals).parameters().at("sigma"), 1, 0.05) << spike;
+  }
+}
+
+TEST(Auto, SigmaHoldsTwoThirdsOfAHeavyCore) {
+  // Student's distribution with two degrees of freedom is 1/2 + t / (2 sqrt(2 + t^2)).
+  const double t = Mixture{1, 2}.noise();
+  EXPECT_NEAR(t / sqrt(2 + t * t), 0.6827, 0.005);
 }
 
 TEST(Auto, TheScaleAtMostHalves) {
   const auto tuner = make_tuner(KernelSpec::parse("auto"), 1);
   tuner->update(every_residual_and_histogram(contaminated(100, 0, 1, 2000), 1).second);
   const double before = tuner->kernel().member[0].scale;
-  tuner->update(every_residual_and_histogram(contaminated(1, 0, 1, 2000), 1).second);
+  Histogram small = every_residual_and_histogram(contaminated(1, 0, 1, 2000), 1).second, with_straggler = small;
+  with_straggler.add(1e4);
+  tuner->update(with_straggler);
   EXPECT_DOUBLE_EQ(tuner->kernel().member[0].scale, before / 2);
+  tuner->update(small);  // With nothing left to keep within reach, it goes down to the largest residual.
+  EXPECT_DOUBLE_EQ(tuner->kernel().member[0].scale, sqrt(small.quantile(1)));
 }
 
 TEST(Tuners, CopeWithNoResidualsOneOrOnlyZeros) {
@@ -151,9 +168,9 @@ TEST(GroupScales, AppearOnlyWithEvidence) {
       for (int k = 0; k < 8000; ++k) {
         const double sigma = (k % 2 == 0 ? sqrt(ratio) : 1 / sqrt(ratio)) * exp(-log_variances[k % 20] / 2.0);
         const Trimmed<double> part = trim(std::pow(random.normal(sigma), 2), -1.0);
-        sums[k % 20] += GroupSums::of(part.squares, part.count);
+        sums[k % 20] += GroupSums::of(part.squares, part.count, 0.0, -1.0);
       }
-      update_group_scales(sums, log_variances);
+      update_group_scales(sums, {}, log_variances);
     }
     EXPECT_NEAR(exp((log_variances[0] - log_variances[1]) / 2.0), ratio, 0.15 * (ratio - 1));
   }

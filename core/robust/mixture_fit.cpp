@@ -1,0 +1,159 @@
+#include "robust/mixture_fit.h"
+
+#include <Eigen/Cholesky>
+#include <algorithm>
+
+#include "robust/density.h"
+
+namespace ba_gpu {
+namespace {
+
+// The constants were chosen on real scenes with true cameras and on generated ones with up to 35% outliers (see
+// docs/kernels.md).
+
+/// Of the median squared norm: what lies below is left out. That is a tenth of a Gaussian's components.
+constexpr double kFloor = 0.03;
+/// SIFT's errors have 1.5 to 2 degrees of freedom. Heavier cores fit no better, and are slow to minimise.
+constexpr double kLeastNu = 1.5;
+constexpr double kMostTailShare = 0.6;
+/// What each residual's log likelihood pays for the square of the tail's share.
+constexpr double kTailPrice = 0.015;
+/// By the absorbed share, or its square. From a tracked shot with 16 keypoints an image, whose share is 0.2.
+constexpr double kFloorPerAbsorbed = 2, kMostFloor = 0.6, kPricePerAbsorbed = 10;
+/// A core counts as heavy below this many degrees of freedom.
+constexpr double kHeavyNu = 10;
+
+double logistic(double x) { return 1 / (1 + exp(-x)); }
+double logit(double p) { return log(p / (1 - p)); }
+
+/// The tail begins beyond the core's own reach, or it would be a second core and the first could shrink to a spike.
+double least_tail_width(double nu) { return 2 + 20 / nu; }
+
+class Likelihood {
+ public:
+  struct Maximum {
+    Mixture mixture;
+    double score;
+  };
+
+  Likelihood(const std::vector<Histogram::Cell>& cells, int dimension, double floor, double absorbed_share)
+      : cells_(cells),
+        dimension_(dimension),
+        floor_(floor),
+        least_sigma_(0.7 * sqrt(floor / dimension)),  // A narrower core could hide under the floor.
+        tail_price_(kTailPrice + kPricePerAbsorbed * absorbed_share * absorbed_share),
+        counts_(cells.size()) {
+    for (Eigen::Index k = 0; k < counts_.size(); ++k) counts_[k] = cells[k].count;
+  }
+
+  [[nodiscard]] Maximum climb_from(const Mixture& start) const {
+    Coordinates x = to_coordinates(start);
+    Eigen::VectorXd logs = logs_at(x);
+    double best = score(x, logs);
+    for (int iteration = 0; iteration < 50; ++iteration) {
+      Eigen::MatrixX4d slopes(cells_.size(), 4);
+      Coordinates gradient;
+      for (int k = 0; k < 4; ++k) {
+        const Coordinates nudged = x + 1e-6 * Coordinates::Unit(k);
+        const Eigen::VectorXd there = logs_at(nudged);
+        slopes.col(k) = (there - logs) / 1e-6;
+        gradient[k] = (score(nudged, there) - best) / 1e-6;
+      }
+      Eigen::Matrix4d information = slopes.transpose().lazyProduct(counts_.asDiagonal() * slopes);
+      information.diagonal() += prior_weight_ + Coordinates::Constant(1e-6);
+      Coordinates step = information.llt().solve(gradient);
+      if (!(step.dot(gradient) > 0.02)) break;
+      step /= std::max(1.0, step.cwiseAbs().maxCoeff());
+
+      int halvings = 0;
+      for (; halvings < 10 && !(score(x + step, logs = logs_at(x + step)) > best); ++halvings) step /= 2;
+      if (halvings == 10) break;
+      best = score(x += step, logs);
+    }
+    return {from_coordinates(x), best};
+  }
+
+ private:
+  /// Unbounded, which keeps every step inside the parameters' ranges.
+  using Coordinates = Eigen::Vector4d;
+
+  [[nodiscard]] static double nu_range() { return 1 / kLeastNu - 1 / Mixture::kMostNu; }
+
+  [[nodiscard]] Mixture from_coordinates(const Coordinates& x) const {
+    const double nu = 1 / (1 / Mixture::kMostNu + nu_range() * logistic(x[1]));
+    return {least_sigma_ + exp(x[0]), nu, kMostTailShare * logistic(x[2]), least_tail_width(nu) + exp(x[3])};
+  }
+
+  /// Pulled in from the ends of the ranges, where the likelihood is too flat to climb back.
+  [[nodiscard]] Coordinates to_coordinates(const Mixture& m) const {
+    const auto inside = [](double p) { return logit(std::clamp(p, 0.003, 0.97)); };
+    return {log(at_least(m.sigma - least_sigma_, 0.2 * least_sigma_)),
+            inside((1 / m.nu - 1 / Mixture::kMostNu) / nu_range()), inside(m.tail_share / kMostTailShare),
+            log(at_least(m.tail_width - least_tail_width(m.nu), 0.5))};
+  }
+
+  [[nodiscard]] Eigen::VectorXd logs_at(const Coordinates& x) const {
+    const MixtureDensity density(from_coordinates(x), dimension_);
+    const double given = log(density.share_above(floor_));
+    Eigen::VectorXd logs(cells_.size());
+    for (Eigen::Index k = 0; k < logs.size(); ++k) logs[k] = density.log_at(cells_[k].t) - given;
+    return logs;
+  }
+
+  [[nodiscard]] double score(const Coordinates& x, const Eigen::VectorXd& logs) const {
+    const double tail_share = kMostTailShare * logistic(x[2]);
+    return counts_.dot(logs) - counts_.sum() * tail_price_ * tail_share * tail_share -
+           prior_weight_.dot((x - prior_mean_).cwiseAbs2()) / 2;
+  }
+
+  const std::vector<Histogram::Cell>& cells_;
+  int dimension_;
+  double floor_, least_sigma_, tail_price_;
+  Eigen::VectorXd counts_;
+  // These matter only for a handful of residuals, or for the width of a tail that holds nothing.
+  Coordinates prior_mean_{0, -3, -3, 3}, prior_weight_{0, 0.1, 0.1, 0.3};
+};
+
+}  // namespace
+
+MixtureDensity::MixtureDensity(const Mixture& m, int d)
+    : kernel_(m.kernel(d)), log_peak_(log(1 - m.tail_share) + log_student_peak(m.nu, d) - d * log(m.sigma)) {}
+
+double MixtureDensity::log_at(double t) const {
+  double core = 0, tail = 0;
+  kernels::mixture_parts(kernel_, t / (kernel_.member[0].scale * kernel_.member[0].scale), core, tail);
+  return log_peak_ + std::max(core, tail) + log(1 + exp(-abs(core - tail)));
+}
+
+double MixtureDensity::share_above(double floor) const {
+  constexpr int kSteps = 6;  // Of Simpson's rule, on what lies below.
+  const double step = sqrt(floor) / kSteps, log_area = log_sphere_area(kernel_.dimension);
+  double sum = 0;
+  for (int k = 0; k <= kSteps; ++k) {
+    const double r = k * step;
+    sum += (k % kSteps == 0 ? 1 : 2 + 2 * (k % 2)) * std::pow(r, kernel_.dimension - 1) * exp(log_at(r * r) + log_area);
+  }
+  return 1 - sum * step / 3;
+}
+
+Mixture fit_mixture(const std::vector<Histogram::Cell>& cells, int dimension, double floor, const Mixture& start,
+                    double absorbed_share) {
+  const Likelihood likelihood(cells, dimension, floor, absorbed_share);
+  const Likelihood::Maximum near = likelihood.climb_from(start);
+  // A heavy core, and a light one with a close tail, explain much the same, and a ridge lies between them.
+  const bool is_heavy = near.mixture.nu < kHeavyNu;
+  if (!is_heavy && near.mixture.tail_width > 2 * least_tail_width(kHeavyNu)) return near.mixture;
+  const Likelihood::Maximum far =
+      likelihood.climb_from(is_heavy ? Mixture{start.sigma, 100, 0.35, 4} : Mixture{start.sigma, 2, 0.1, 20});
+  return far.score > near.score ? far.mixture : near.mixture;
+}
+
+Mixture fit_mixture(const Histogram& histogram, const Mixture& start, double absorbed_share) {
+  const int first = Histogram::bin_of(static_cast<float>(
+      (kFloor + std::min(kFloorPerAbsorbed * absorbed_share, kMostFloor)) * histogram.quantile(0.5)));
+  Histogram rest = histogram;
+  std::fill_n(rest.counts.begin(), first, 0);
+  return fit_mixture(rest.cells(4), histogram.dimension, Histogram::lower_edge(first), start, absorbed_share);
+}
+
+}  // namespace ba_gpu
