@@ -4,6 +4,7 @@
 
 #include "adjust/assessment.h"
 #include "adjust/conditioning.h"
+#include "adjust/diagnosis.h"
 #include "adjust/gauge.h"
 #include "adjust/levenberg_marquardt.h"
 #include "backends.h"
@@ -53,6 +54,7 @@ Summary solve_with(Problem& problem, const Options& options, const BackendFactor
   const Fit start = measure_fit(setup, schedule.noise(), summary.kernel, pool);
   summary.initial_cost = start.cost;
   summary.initial_rms_px = start.rms_px;
+  summary.warnings = diagnose_start(setup, options);
   if (summary.iterations.size() > 1) {
     State state = backend->download();
     backend.reset();
@@ -61,6 +63,8 @@ Summary solve_with(Problem& problem, const Options& options, const BackendFactor
   }
   backend.reset();
   assess(setup, schedule.noise(), pool, summary);
+  diagnose_result(setup, options,
+                  schedule.is_annealing() && summary.iterations.size() > 1 && summary.kernel.name() == "auto", summary);
   summary.seconds = clock.seconds();
   summary.phase_seconds["finish"] = summary.seconds - solved;
   return summary;

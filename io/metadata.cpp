@@ -28,6 +28,11 @@ std::string image_name(const Metadata& metadata, std::size_t image) {
   return metadata.images.empty() ? fmt::format("{:06}.jpg", image) : metadata.images[image].name;
 }
 
+std::function<std::string(std::size_t)> image_namer(const Model& model) {
+  if (!model.metadata || model.metadata->images.size() != model.problem.images.size()) return {};
+  return [metadata = model.metadata](std::size_t image) { return image_name(*metadata, image); };
+}
+
 std::optional<std::array<double, 12>> spelling_of(const Model& model, Format format, std::size_t image) {
   if (model.format != format || !model.metadata || model.metadata->spellings.empty()) return std::nullopt;
   const Spelling& spelling = model.metadata->spellings[image];

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <functional>
 #include <optional>
 #include <string>
 #include <vector>
@@ -65,6 +66,8 @@ struct Metadata {
   // NVM only: its first line, what follows the first model, and the measurements before undistortion.
   std::string nvm_header, nvm_tail;
   std::vector<Vec2d> nvm_pixels;
+
+  std::vector<std::string> notes{};  ///< what the reader had to work out for itself
 };
 
 /// The model's metadata, or none at all; throws InputError if it no longer fits the problem.
@@ -72,6 +75,9 @@ const Metadata& metadata_of(const Model& model);
 
 /// The image's name, or one made from its index.
 std::string image_name(const Metadata& metadata, std::size_t image);
+
+/// For Options::image_name; empty if the model has no names.
+std::function<std::string(std::size_t)> image_namer(const Model& model);
 
 /// The numbers that `model`'s file had for an image, if it is being written in that format and has not moved.
 std::optional<std::array<double, 12>> spelling_of(const Model& model, Format format, std::size_t image);

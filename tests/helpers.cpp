@@ -2,6 +2,8 @@
 
 #include <fstream>
 
+#include "support/random.h"
+
 namespace ba_gpu::test {
 
 std::filesystem::path data_folder() {
@@ -48,6 +50,13 @@ testing::AssertionResult fails_with(const std::string& part, const std::function
   return testing::AssertionFailure() << "nothing was thrown; expected '" << part << "'";
 }
 
+testing::AssertionResult warns_of(const std::string& part, const std::vector<std::string>& warnings) {
+  for (const std::string& warning : warnings) {
+    if (warning.find(part) != std::string::npos) return testing::AssertionSuccess();
+  }
+  return testing::AssertionFailure() << "expected '" << part << "' in " << testing::PrintToString(warnings);
+}
+
 SceneOptions small_scene(std::size_t frames, std::size_t points) {
   SceneOptions options;
   options.kind = "uav";
@@ -66,6 +75,19 @@ Options least_squares() {
 
 void fix_lenses(Problem& problem) {
   for (Lens& lens : problem.lenses) lens.fix_focal = lens.fix_distortion = true;
+}
+
+Problem with_copy_of(Problem problem, Index image, double jitter_px) {
+  Random random(9);
+  const auto copy = static_cast<Index>(problem.images.size());
+  problem.poses.push_back(to_pose(camera_from_world(problem, problem.images[image])));
+  problem.images.push_back({static_cast<Index>(problem.poses.size() - 1), problem.images[image].lens});
+  for (const Observation& seen : std::vector(problem.observations)) {
+    if (seen.image != image) continue;
+    problem.observations.push_back(
+        {copy, seen.point, seen.x + jitter_px * random.normal(1), seen.y + jitter_px * random.normal(1)});
+  }
+  return problem;
 }
 
 double cost_of(const Problem& problem) {

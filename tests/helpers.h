@@ -39,10 +39,15 @@ std::string replaced(std::string text, const std::string& from, const std::strin
 /// Succeeds if `action` throws an exception whose message holds `part`.
 testing::AssertionResult fails_with(const std::string& part, const std::function<void()>& action);
 
+/// Succeeds if one of the warnings holds `part`.
+testing::AssertionResult warns_of(const std::string& part, const std::vector<std::string>& warnings);
+
 /// A small aerial scene without outliers.
 SceneOptions small_scene(std::size_t frames = 8, std::size_t points = 300);
 Options least_squares();
 void fix_lenses(Problem& problem);
+/// With one more image, whose keypoints are those of `image` plus noise.
+Problem with_copy_of(Problem problem, Index image, double jitter_px);
 double cost_of(const Problem& problem);
 double largest_residual_change(const Problem& a, const Problem& b);
 

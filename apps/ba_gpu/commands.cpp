@@ -5,6 +5,7 @@
 #include <atomic>
 #include <csignal>
 
+#include "io/metadata.h"
 #include "io/output_file.h"
 #include "robust/kernel_spec.h"
 
@@ -76,6 +77,16 @@ void check_writable(const std::vector<std::string>& paths) {
     // Opening a pipe just to try it would end its reader.
     if (!path.empty() && !std::filesystem::is_other(path, ignored)) const OutputFile probe(path);
   }
+}
+
+Model load_model(const std::string& path, int threads) {
+  Model model = read_model(path, threads);
+  for (const std::string& note : metadata_of(model).notes) fmt::print(stderr, "note: {}: {}\n", path, note);
+  return model;
+}
+
+void print_warnings(const std::vector<std::string>& warnings) {
+  for (const std::string& warning : warnings) fmt::print(stderr, "warning: {}\n", warning);
 }
 
 void save_model(const Model& model, const std::string& path, std::optional<Format> format, int threads) {

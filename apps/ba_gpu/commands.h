@@ -57,8 +57,11 @@ Format format_from_name(const std::filesystem::path& path);
 
 /// Fails before the work, not after it, if one of the files could not be written. Empty names are skipped.
 void check_writable(const std::vector<std::string>& paths);
+/// Reads it, and prints the reader's notes.
+Model load_model(const std::string& path, int threads = 0);
 void save_model(const Model& model, const std::string& path, std::optional<Format> format, int threads = 0);
 void save_json(const std::string& path, const Json& json);
+void print_warnings(const std::vector<std::string>& warnings);
 Json to_json(const RobustKernel& kernel);
 
 /// Turns the first Ctrl-C or SIGTERM into a request that interrupted() reports; a second one ends the program.

@@ -12,7 +12,7 @@ struct ConvertArguments {
 
 int run_convert(ConvertArguments& arguments) {
   if (arguments.output.empty()) throw InputError("convert needs an OUTPUT");
-  const Model model = read_model(arguments.input);
+  const Model model = load_model(arguments.input);
   save_model(model, arguments.output, arguments.format.value_or(format_from_name(arguments.output)));
   fmt::print("wrote {}: {} images, {} points, {} observations\n", arguments.output, model.problem.images.size(),
              model.problem.points.size(), model.problem.observations.size());

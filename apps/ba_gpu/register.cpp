@@ -31,6 +31,7 @@ Json registration_json(const Registration& result) {
           {"termination", to_string(result.termination)},
           {"seconds", result.seconds},
           {"voxel", result.voxel},
+          {"warnings", result.warnings},
           {"kernel", kernel},
           {"trace", trace}};
 }
@@ -68,6 +69,7 @@ int register_pair(const RegisterArguments& arguments) {
     throw InputError("-o writes the trajectory of a folder of scans; for a pair, use --json");
   const std::vector<Point> source = read_scan(arguments.source), target = read_scan(arguments.target);
   const Registration result = register_scans(source, target, arguments.options);
+  print_warnings(result.warnings);
   save_json(arguments.json, registration_json(result));
   const std::string outcome = fmt::format("{} after {} iterations in {:.3g} s", to_string(result.termination),
                                           result.iterations.size(), result.seconds);
@@ -77,7 +79,7 @@ int register_pair(const RegisterArguments& arguments) {
     write_file(arguments.report,
                html_page("ba_gpu register: " + arguments.source + " to " + arguments.target,
                          {{"result", outcome}, {"kernel", kernel}, {"voxel", figure(result.voxel, 3)}},
-                         registration_charts(result, target)));
+                         registration_charts(result, target), result.warnings));
   }
   fmt::print("result    {}\nkernel    {}\ntarget_from_source\n", outcome, kernel);
   for (const auto& row : to_rows(result.target_from_source)) fmt::print("{:16.9f}\n", fmt::join(row, " "));
@@ -121,6 +123,7 @@ int register_folder(const RegisterArguments& arguments) {
   std::vector<double> times;
   std::vector<Pose> poses;
   std::vector<Point> previous, scan;
+  std::vector<std::string> warnings;
   Json steps = Json::array();
   Series path{"", Mark::line, {}};
   int status = kSolved;
@@ -134,11 +137,15 @@ int register_folder(const RegisterArguments& arguments) {
     times.push_back(static_cast<double>(k));
     path.points.push_back({poses[k].translation[0], poses[k].translation[1]});
     if (k > 0) status = exit_code(odometry.last());
+    for (const std::string& warning : odometry.last().warnings)
+      warnings.push_back(scans[k].filename().string() + ": " + warning);
     steps.push_back({{"file", scans[k].filename()}, {"first_from_scan", to_rows(poses[k])}});
     show_progress(k + 1, scans.size());
   }
   if (!arguments.output.empty()) write_tum(arguments.output, times, poses);
   Json json = registration_json(odometry.last());
+  print_warnings(warnings);
+  json["warnings"] = warnings;
   json["scans"] = steps;
   save_json(arguments.json, json);
   if (!arguments.report.empty()) {
@@ -146,7 +153,8 @@ int register_folder(const RegisterArguments& arguments) {
                                            {{"scans", std::to_string(poses.size())},
                                             {"last kernel", describe(odometry.last().kernel, "m")}},
                                            Chart{"Trajectory", "x", "y", false, false, true, {path}}.html() +
-                                               registration_charts(odometry.last(), previous)));
+                                               registration_charts(odometry.last(), previous),
+                                           warnings));
   }
   fmt::print("result    {} of {} scans; the last is at ({:.3f})\noutput    {}\n", poses.size(), scans.size(),
              fmt::join(poses.back().translation, ", "),

@@ -84,6 +84,13 @@ int run_smooth(SmoothArguments& arguments) {
   const double outlier_share =
       static_cast<double>(outliers) / at_least(static_cast<double>(run.robust_residuals.size()), 1.0);
   kernel["outlier_share"] = outlier_share;
+  std::vector<std::string> warnings;
+  if (outliers > 1 && outlier_share > 0.5) {
+    warnings.push_back(fmt::format(
+        "The kernel rejects {:.0f}% of the measurements that it judges. Check their stated noise and the odometry.",
+        100 * outlier_share));
+  }
+  print_warnings(warnings);
   double seconds = 0;
   for (std::size_t k = 0; k < run.times.size(); ++k)
     trace.push_back({{"seconds", seconds += run.update_seconds[k]}, {"cost", run.costs[k]}});
@@ -93,6 +100,7 @@ int run_smooth(SmoothArguments& arguments) {
             {"seconds", seconds},
             {"final_cost", run.costs.back()},
             {"skipped_edges", run.skipped_edges},
+            {"warnings", warnings},
             {"kernel", kernel}};
   std::vector<std::pair<std::string, std::string>> facts{
       {"result", fmt::format("{} poses in {:.3g} s{}", run.times.size(), seconds,
@@ -109,8 +117,8 @@ int run_smooth(SmoothArguments& arguments) {
   json["trace"] = trace;
   save_json(arguments.json, json);
   if (!arguments.report.empty())
-    write_file(arguments.report,
-               html_page("ba_gpu smooth: " + arguments.input, facts, replay_charts(run, truth, online, smoothed)));
+    write_file(arguments.report, html_page("ba_gpu smooth: " + arguments.input, facts,
+                                           replay_charts(run, truth, online, smoothed), warnings));
   facts.emplace_back("output", arguments.output.empty() ? "none; give -o to keep the trajectory" : arguments.output);
   for (const auto& [name, value] : facts) fmt::print("{:<9} {}\n", name, value);
   return run.cancelled ? kFailed : kSolved;

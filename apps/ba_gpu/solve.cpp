@@ -1,6 +1,7 @@
 #include "solve.h"
 
 #include "ba_gpu/solve.h"
+#include "io/metadata.h"
 #include "io/output_file.h"
 #include "io/report/kernel_charts.h"
 #include "io/report/solve_report.h"
@@ -41,11 +42,6 @@ void print_summary(const Problem& problem, const Summary& summary) {
   note(summary.undetermined_points, "points are seen once or without parallax, so their depth is not determined");
   note(summary.unobserved_points, "points have no observations and were left as they were");
   note(summary.unobserved_images, "images have no observations and were left as they were");
-  if (2 * summary.observations_behind_camera > problem.observations.size()) {
-    fmt::print(stderr,
-               "warning: most points are behind their cameras; check the pose convention. Poses are camera_from_world, "
-               "looking down -z in BAL and Bundler files and down +z in COLMAP and NVM ones\n");
-  }
 }
 
 Json summary_json(const std::string& input, const Problem& problem, const Summary& summary) {
@@ -77,6 +73,8 @@ Json summary_json(const std::string& input, const Problem& problem, const Summar
           {"undetermined_points", summary.undetermined_points},
           {"unobserved_points", summary.unobserved_points},
           {"unobserved_images", summary.unobserved_images},
+          {"warnings", summary.warnings},
+          {"inliers_are_reliable", summary.inliers_are_reliable},
           {"kernel", kernel},
           {"trace", trace}};
 }
@@ -95,7 +93,7 @@ int run_solve(SolveArguments& arguments) {
   Options& options = arguments.options;
   options.validate();
   const Stopwatch reading;
-  Model model = read_model(arguments.input, options.threads);
+  Model model = load_model(arguments.input, options.threads);
   const double read_seconds = reading.seconds();
   if (model.problem.observations.empty()) throw InputError(arguments.input + ": there are no observations to adjust");
   arguments.fixing.apply(model);
@@ -108,10 +106,19 @@ int run_solve(SolveArguments& arguments) {
     if (!arguments.quiet) print_iteration(it);
     return !interrupted();
   };
+  options.image_name = image_namer(model);
   const Summary summary = solve(model.problem, options);
+  print_warnings(summary.warnings);
 
   const Stopwatch writing;
-  if (!arguments.output.empty() && arguments.drop_outliers) {
+  const bool drops = !arguments.output.empty() && arguments.drop_outliers,
+             refuses = drops && !summary.inliers_are_reliable;
+  if (refuses) {
+    fmt::print(stderr,
+               "error: --drop-outliers is refused, as this fit cannot be trusted to tell outliers from good data. "
+               "{} was not written; without the flag it will be\n",
+               arguments.output);
+  } else if (drops) {
     const Model kept = keep_observations(model, summary.inliers);
     save_model(kept, arguments.output, arguments.format, options.threads);
     fmt::print(stderr, "note: {}: {} observations and {} points are left out\n", arguments.output,
@@ -128,9 +135,12 @@ int run_solve(SolveArguments& arguments) {
   if (!arguments.report.empty())
     write_file(arguments.report, solve_report(arguments.input, before, model.problem, summary));
   print_summary(model.problem, summary);
-  fmt::print("output    {}\n", arguments.output.empty() ? "none; give -o to keep the result" : arguments.output);
-  return summary.termination == Termination::failed || summary.termination == Termination::cancelled ? kFailed
-                                                                                                     : kSolved;
+  fmt::print("output    {}\n", refuses                    ? "none"
+                               : arguments.output.empty() ? "none; give -o to keep the result"
+                                                          : arguments.output);
+  return refuses || summary.termination == Termination::failed || summary.termination == Termination::cancelled
+             ? kFailed
+             : kSolved;
 }
 
 void add_solve_flags(CLI::App& command, SolveArguments& arguments) {

@@ -4,6 +4,7 @@
 #include "ba_gpu/solve.h"
 #include "bindings.h"
 #include "geometry/camera_models.h"
+#include "io/metadata.h"
 
 namespace ba_gpu::python {
 namespace {
@@ -79,6 +80,7 @@ nb::dict solve_model(Model& model, const Options& given, const nb::object& callb
   Summary summary = run_interruptibly(callback, [&](const auto& progress) {
     Options options = given;
     options.progress = progress;
+    options.image_name = image_namer(model);
     return solve(model.problem, options);
   });
   nb::dict fields;
@@ -101,6 +103,8 @@ nb::dict solve_model(Model& model, const Options& given, const nb::object& callb
   fields["undetermined_points"] = summary.undetermined_points;
   fields["unobserved_points"] = summary.unobserved_points;
   fields["unobserved_images"] = summary.unobserved_images;
+  fields["warnings"] = summary.warnings;
+  fields["inliers_are_reliable"] = summary.inliers_are_reliable;
   return fields;
 }
 

@@ -25,6 +25,7 @@ nb::dict fields_of(const Registration& result) {
   fields["outlier_share"] = result.outlier_share;
   fields["voxel"] = result.voxel;
   fields["seconds"] = result.seconds;
+  fields["warnings"] = result.warnings;
   return fields;
 }
 

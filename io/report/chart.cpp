@@ -155,7 +155,7 @@ std::string Chart::html() const {
 }
 
 std::string html_page(const std::string& title, const std::vector<std::pair<std::string, std::string>>& facts,
-                      const std::string& body) {
+                      const std::string& body, const std::vector<std::string>& warnings) {
   constexpr const char* kStyle = R"(
 body{font:14px system-ui,sans-serif;color:#1c2530;background:#f4f6f8;margin:0 auto;padding:20px;max-width:1500px}
 h1{font-size:20px;margin:0 0 12px;overflow-wrap:anywhere}h2{font-size:14px;margin:0 0 4px}
@@ -163,17 +163,21 @@ dl{display:flex;flex-wrap:wrap;gap:10px;margin:0 0 12px}dt{color:#5b6673;font-si
 main{display:grid;grid-template-columns:repeat(auto-fill,minmax(min(400px,100%),1fr));gap:12px}
 dl div,figure,table{background:#fff;border:1px solid #dde2e7;border-radius:6px;margin:0;padding:8px 12px}
 table{grid-column:1/-1;border-spacing:14px 3px;text-align:right}td:first-child,th:first-child{text-align:left}
+.warning{background:#fff4e0;border:1px solid #e0a030;border-radius:6px;margin:0 0 10px;padding:8px 12px}
 svg text{font-size:11px;fill:#46515e}.grid{stroke:#e8ecf0}figcaption{font-size:12px}
 figcaption span{margin-right:12px;white-space:nowrap;display:inline-block}
 figcaption i{display:inline-block;width:10px;height:10px;border-radius:2px;margin-right:4px})";
-  std::string list;
+  std::string list, alerts;
+  for (const std::string& warning : warnings)
+    alerts += fmt::format(R"(<p class="warning" role="alert"><b>Warning.</b> {}</p>)", escape_html(warning));
   for (const auto& [name, value] : facts)
     list += fmt::format("<div><dt>{}</dt><dd>{}</dd></div>", escape_html(name), escape_html(value));
   return fmt::format(
       "<!doctype html>\n<html lang=\"en\"><head><meta charset=\"utf-8\"><meta name=\"viewport\" "
       "content=\"width=device-width\">"
-      "<title>{0}</title><style>{1}</style></head>\n<body><h1>{0}</h1><dl>{2}</dl>\n<main>{3}</main></body></html>\n",
-      escape_html(title), kStyle, list, body);
+      "<title>{0}</title><style>{1}</style></head>\n<body><h1>{0}</h1>{4}<dl>{2}</dl>\n<main>{3}</main></body></"
+      "html>\n",
+      escape_html(title), kStyle, list, body, alerts);
 }
 
 }  // namespace ba_gpu

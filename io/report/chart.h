@@ -27,8 +27,8 @@ struct Chart {
   [[nodiscard]] std::string html() const;
 };
 
-/// A complete page that needs no network and runs no script. `facts` are shown above `body`.
+/// A complete page that needs no network and runs no script. `warnings`, then `facts`, are shown above `body`.
 std::string html_page(const std::string& title, const std::vector<std::pair<std::string, std::string>>& facts,
-                      const std::string& body);
+                      const std::string& body, const std::vector<std::string>& warnings = {});
 
 }  // namespace ba_gpu

@@ -98,7 +98,7 @@ std::string solve_report(const std::string& input, const Snapshot& before, const
        {"cost", figure(summary.initial_cost, 6) + " to " + figure(summary.final_cost, 6)},
        {"kernel", describe(summary.kernel, "px")},
        {"outliers", fmt::format("{:.1f}%", 100 * summary.outlier_share)}},
-      solve_charts(before, after, summary));
+      solve_charts(before, after, summary), summary.warnings);
 }
 
 void write_residuals(const std::filesystem::path& path, const Model& model, const Summary& summary, int threads) {

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,7 @@ from ._kernel import Kernel
 
 @dataclass(frozen=True)
 class Registration:
-    """`target_from_source` is a 4 x 4 matrix."""
+    """`target_from_source` is a 4 x 4 matrix. `warnings` names any motion that the scans do not determine."""
 
     target_from_source: Floats
     termination: str
@@ -22,6 +22,7 @@ class Registration:
     outlier_share: float
     voxel: float
     seconds: float
+    warnings: list[str] = field(default_factory=list)
 
 
 def read_scan(path: str | os.PathLike[str]) -> Floats:

@@ -25,7 +25,10 @@ Part = Literal["intrinsics", "focal", "principal-point", "distortion", "poses", 
 
 @dataclass(frozen=True)
 class Summary:
-    """How a solve went. `weights` and `inliers` have an entry for each observation."""
+    """How a solve went. `weights` and `inliers` have an entry for each observation.
+
+    `warnings` says what looks wrong with the model. Delete observations by `inliers` only if `inliers_are_reliable`.
+    """
 
     termination: Literal["converged", "max_iterations", "cancelled", "failed"]
     message: str
@@ -46,6 +49,8 @@ class Summary:
     iterations: list[Iteration] = field(repr=False)
     weights: NDArray[np.float32] = field(repr=False)
     inliers: Flags = field(repr=False)
+    warnings: list[str] = field(default_factory=list)
+    inliers_are_reliable: bool = True
 
 
 def _set_fixed(problem: Problem, parts: Part | Iterable[Part], fixed: bool) -> None:

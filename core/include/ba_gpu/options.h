@@ -28,6 +28,9 @@ struct Options {
   /// accepted state.
   std::function<bool(const Iteration&)> progress;
 
+  /// What warnings call an image. Without it they give its index.
+  std::function<std::string(std::size_t image)> image_name{};
+
   /// Throws InputError for a value out of range or a malformed kernel.
   void validate() const;
 };

@@ -29,8 +29,9 @@ struct Registration {
   double voxel = 0;
   double seconds = 0;
   std::vector<Iteration> iterations;
-  std::vector<Point> points;      ///< the thinned source, in the target's frame
-  std::vector<double> residuals;  ///< of those points
+  std::vector<Point> points;            ///< the thinned source, in the target's frame
+  std::vector<double> residuals;        ///< of those points
+  std::vector<std::string> warnings{};  ///< such as for motions that the scans do not determine
 };
 
 /// Point-to-plane ICP. Every point is matched, and the kernel alone decides what counts. Points at exactly

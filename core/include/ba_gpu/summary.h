@@ -48,6 +48,11 @@ struct Summary {
   std::size_t undetermined_points = 0;  ///< seen once, or with no parallax: their depth was left alone
   std::size_t unobserved_points = 0;
   std::size_t unobserved_images = 0;
+
+  /// What looks wrong with the model, each with its likely cause and what to do. Empty for a sound one.
+  std::vector<std::string> warnings{};
+  /// False if the fit is too doubtful for observations to be deleted by `inliers`; a warning says why.
+  bool inliers_are_reliable = true;
 };
 
 }  // namespace ba_gpu

@@ -1,0 +1,201 @@
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <numeric>
+
+#include "adjust/copies.h"
+#include "adjust/diagnosis.h"
+
+namespace ba_gpu {
+namespace {
+
+/// Of Setup::reach_px: 13 px in an image of 1600 x 1000, which no detector misses by.
+constexpr double kFarFromFitting = 0.015;
+/// In pixels. Two exposures differ by more, even from a tripod.
+constexpr double kSameKeypoint = 0.02;
+/// Fewer observations than this say nothing of a whole image.
+constexpr Index kFewestObservations = 10;
+
+/// Disjoint sets of poses.
+class Parts {
+ public:
+  explicit Parts(std::size_t size) : parent_(size) { std::iota(parent_.begin(), parent_.end(), 0); }
+
+  Index root(Index k) {
+    while (parent_[k] != k) k = parent_[k] = parent_[parent_[k]];
+    return k;
+  }
+  void join(Index a, Index b) {
+    if (parent_[a] == parent_[b]) return;
+    a = root(a), b = root(b);
+    parent_[std::max(a, b)] = std::min(a, b);
+  }
+
+ private:
+  std::vector<Index> parent_;
+};
+
+class ResultCheck {
+ public:
+  ResultCheck(const Setup& setup, const Options& options, bool is_annealing, Summary& summary)
+      : setup_(setup), problem_(setup.problem), options_(options), is_annealing_(is_annealing), summary_(summary) {}
+
+  void run() {
+    if (problem_.observations.empty()) return;
+    summary_.inliers_are_reliable = summary_.warnings.empty();
+    if (summary_.termination != Termination::converged && is_annealing_) {
+      distrust(
+          "The solve ended while the kernel was still being tuned, so its sigma and its outliers mean little; let it "
+          "run for more iterations.");
+    }
+    check_copies();
+    check_parts();
+    check_direction();
+    if (!check_fit() || summary_.outlier_share == 0) return;
+    check_fixed_points();
+    check_images();
+  }
+
+ private:
+  void distrust(std::string warning) {
+    summary_.warnings.push_back(std::move(warning));
+    summary_.inliers_are_reliable = false;
+  }
+
+  void check_direction() {
+    if (2 * summary_.observations_behind_camera <= problem_.observations.size()) return;
+    distrust(
+        "Most points are behind their cameras, so the poses look inverted; check the pose convention. Poses are "
+        "camera_from_world, looking down -z in BAL and Bundler files and down +z in COLMAP and NVM ones.");
+  }
+
+  /// Returns whether the model fits as a whole.
+  bool check_fit() {
+    const char* advice = summary_.termination == Termination::converged
+                             ? "Check the camera model, the conventions and the matches, or free what was fixed"
+                             : "The solve ended early; let it run for more iterations";
+    if (summary_.inlier_rms_px > kFarFromFitting * setup_.reach_px) {
+      const bool is_robust = summary_.kernel.name() != "l2";
+      distrust(fmt::format("The result is still far from fitting: its inliers miss by {:.3g} px rms. {}{}.",
+                           summary_.inlier_rms_px, advice,
+                           is_robust ? "" : "; if there are mismatches, use the auto kernel"));
+    } else if (summary_.outlier_share > 0.5) {
+      distrust(fmt::format(
+          "The result is still far from fitting: the kernel rejects {:.0f}% of the observations, too many to "
+          "tell the good from the bad. {}{}.",
+          100 * summary_.outlier_share, advice,
+          summary_.kernel.name() == "auto" ? "" : "; or widen the kernel's scale"));
+    } else {
+      return true;
+    }
+    return false;
+  }
+
+  void check_fixed_points() {
+    if (problem_.fixed_points.empty()) return;
+    std::vector<Index> kept(problem_.points.size());
+    for (std::size_t k = 0; k < problem_.observations.size(); ++k)
+      kept[problem_.observations[k].point] += summary_.inliers[k] ? 1 : 0;
+    std::size_t fixed = 0, rejected = 0;
+    for (std::size_t k = 0; k < kept.size(); ++k) {
+      if (!problem_.fixed_points[k] || setup_.track_lengths[k] == 0) continue;
+      ++fixed;
+      rejected += 3 * kept[k] < setup_.track_lengths[k] ? 1 : 0;
+    }
+    // Among many, some are mismatches like any others.
+    constexpr std::size_t kFew = 100;
+    if (rejected == 0 || (fixed > kFew && 2 * rejected < fixed)) return;
+    summary_.warnings.push_back(fmt::format(
+        "{} of the {} fixed points were rejected, and do not hold the model. Check their coordinates and their "
+        "keypoints, whose residuals show which they are.",
+        rejected, fixed));
+    summary_.inliers_are_reliable &= 2 * rejected < fixed;
+  }
+
+  void check_images() {
+    std::vector<Index> kept(problem_.images.size()), rejected;
+    for (std::size_t k = 0; k < problem_.observations.size(); ++k)
+      kept[problem_.observations[k].image] += summary_.inliers[k] ? 1 : 0;
+    for (Index k = 0; k < kept.size(); ++k) {
+      // Even a wrong pose keeps many observations of short tracks, whose points follow it.
+      const double seen = setup_.image_observations[k], usual = 1 - summary_.outlier_share;
+      if (seen >= kFewestObservations && kept[k] + sqrt(seen) < 0.55 * usual * seen) rejected.push_back(k);
+    }
+    if (rejected.empty()) return;
+    summary_.warnings.push_back(fmt::format(
+        "Most observations of {} were rejected. The pose or the matches are likely wrong: register again, or remove "
+        "from the model.",
+        list_images(rejected, options_)));
+  }
+
+  void check_copies() {
+    const std::vector<Repetition> found = find_repetitions(setup_, kSameKeypoint * std::min(setup_.pixel, 1.0));
+    std::vector<Index> copies;
+    for (Index k = 0; k < found.size(); ++k) {
+      if (found[k].share > 0.9F) copies.insert(copies.end(), {k, found[k].partner});
+    }
+    std::sort(copies.begin(), copies.end());
+    copies.erase(std::unique(copies.begin(), copies.end()), copies.end());
+    if (copies.empty()) return;
+    summary_.warnings.push_back(fmt::format(
+        "A photo seems to be present twice: {} have the same keypoints. A copy adds nothing, and only the auto kernel "
+        "counts it once; remove it.",
+        list_images(copies, options_)));
+  }
+
+  /// Inliers of free points tie poses to each other. Fixed points and fixed poses tie them to the world.
+  void check_parts() {
+    const auto world = static_cast<Index>(problem_.poses.size());
+    Parts parts(world + 1);
+    std::vector<Index> first(problem_.points.size(), kNone);
+    for (std::size_t k = 0; k < problem_.fixed_points.size(); ++k) first[k] = problem_.fixed_points[k] ? world : kNone;
+    for (std::size_t k = 0; k < problem_.observations.size(); ++k) {
+      if (!summary_.inliers[k]) continue;
+      const Index pose = problem_.images[problem_.observations[k].image].pose;
+      Index& other = first[problem_.observations[k].point];
+      if (other == kNone) other = pose;
+      if (other != pose) parts.join(pose, other);
+    }
+    for (Index k = 0; k < world; ++k) {
+      if (problem_.poses[k].fixed) parts.join(k, world);
+    }
+
+    std::vector<Index> sizes(world + 1), outside;
+    for (std::size_t k = 0; k < problem_.images.size(); ++k)
+      sizes[parts.root(problem_.images[k].pose)] += setup_.image_observations[k] > 0 ? 1 : 0;
+    const auto largest = static_cast<Index>(std::max_element(sizes.begin(), sizes.end()) - sizes.begin());
+    for (Index k = 0; k < problem_.images.size(); ++k) {
+      if (setup_.image_observations[k] > 0 && parts.root(problem_.images[k].pose) != largest) outside.push_back(k);
+    }
+    if (outside.empty()) return;
+    summary_.warnings.push_back(fmt::format(
+        "The model is in {} parts that are not connected, so nothing places or scales one against another: no inlier "
+        "ties {} to the largest. Match across them, or adjust them apart.",
+        std::count_if(sizes.begin(), sizes.end(), [](Index size) { return size > 0; }),
+        list_images(outside, options_)));
+  }
+
+  const Setup& setup_;
+  const Problem& problem_;
+  const Options& options_;
+  bool is_annealing_;
+  Summary& summary_;
+};
+
+}  // namespace
+
+std::string list_images(const std::vector<Index>& images, const Options& options) {
+  constexpr std::size_t kMostNamed = 6;
+  std::string text = images.size() == 1 ? "image " : "images ";
+  for (std::size_t k = 0; k < std::min(images.size(), kMostNamed); ++k) {
+    text += k == 0 ? "" : k + 1 == images.size() ? " and " : ", ";
+    text += options.image_name ? options.image_name(images[k]) : std::to_string(images[k]);
+  }
+  return images.size() > kMostNamed ? fmt::format("{} and {} more", text, images.size() - kMostNamed) : text;
+}
+
+void diagnose_result(const Setup& setup, const Options& options, bool is_annealing, Summary& summary) {
+  ResultCheck(setup, options, is_annealing, summary).run();
+}
+
+}  // namespace ba_gpu
