@@ -4,17 +4,33 @@
 
 #include <algorithm>
 
+#include "io/nvm_origin.h"
 #include "io/view_lists.h"
 
 namespace ba_gpu {
 namespace {
 
 // Spelling::numbers holds the quaternion, the centre, then these.
-constexpr int kFocal = 7, kRadial = 8;
+constexpr int kFocal = 7, kRadial = 8, kOrigin = 9;
 
-Vec2d undistorted(const Vec2d& pixel, const Spelling& camera) {
-  const double focal = camera.numbers[kFocal], radial = camera.numbers[kRadial];
-  return radial == 0 ? pixel : (1 + radial * dot(pixel, pixel) / (focal * focal)) * pixel;
+NvmLens nvm_lens(const Spelling& camera) {
+  const auto& n = camera.numbers;
+  return {n[kFocal], n[kRadial], {n[kOrigin], n[kOrigin + 1]}};
+}
+
+void settle_origins(const Problem& problem, Metadata& metadata) {
+  std::vector<NvmLens> lenses(metadata.spellings.size());
+  std::transform(metadata.spellings.begin(), metadata.spellings.end(), lenses.begin(), nvm_lens);
+  if (!find_nvm_origins(problem, lenses)) return;
+  for (std::size_t k = 0; k < lenses.size(); ++k) {
+    metadata.spellings[k].numbers[kOrigin] = lenses[k].origin.x;
+    metadata.spellings[k].numbers[kOrigin + 1] = lenses[k].origin.y;
+  }
+  const Vec2d first = lenses[problem.observations[0].image].origin;
+  metadata.notes.push_back(
+      fmt::format("its measurements count from the image's corner, as in COLMAP's export; the principal point "
+                  "is taken from the model, at about ({:.1f}, {:.1f})",
+                  first.x, first.y));
 }
 
 void read_camera(Scanner line, Problem& problem, Metadata& metadata) {
@@ -42,7 +58,7 @@ bool has_own_measurements(const Model& model) {
   if (model.format != Format::nvm || metadata.nvm_pixels.empty()) return false;
   for (std::size_t k = 0; k < metadata.nvm_pixels.size(); ++k) {
     const Observation& seen = model.problem.observations[k];
-    const Vec2d pixel = undistorted(metadata.nvm_pixels[k], metadata.spellings[seen.image]);
+    const Vec2d pixel = nvm_lens(metadata.spellings[seen.image]).undistorted(metadata.nvm_pixels[k]);
     if (pixel.x != seen.x || pixel.y != seen.y) return false;
   }
   return std::all_of(model.problem.lenses.begin(), model.problem.lenses.end(), [](const Lens& lens) {
@@ -67,9 +83,10 @@ Model read_nvm(const InputFile& file) {
   if (auto next = Scanner(in).line()) next->index("what follows the last point", 1ULL << 32);  // Another model, or 0.
   metadata.nvm_tail = in.rest();
   std::erase(metadata.nvm_tail, '\r');
+  settle_origins(model.problem, metadata);
   for (Observation& seen : model.problem.observations) {
     const Vec2d pixel =
-        undistorted(metadata.nvm_pixels.emplace_back(Vec2d{seen.x, seen.y}), metadata.spellings[seen.image]);
+        nvm_lens(metadata.spellings[seen.image]).undistorted(metadata.nvm_pixels.emplace_back(Vec2d{seen.x, seen.y}));
     seen = {seen.image, seen.point, pixel.x, pixel.y};
   }
   model.metadata = std::make_shared<Metadata>(std::move(metadata));
@@ -95,7 +112,10 @@ void write_nvm(const Model& model, const std::filesystem::path& path, ThreadPool
   });
   file.write(fmt::format("\n{}\n", problem.points.size()));
   write_view_lists(model, file, pool, false, [&](std::size_t k) {
-    return own ? metadata.nvm_pixels[k] : cameras.pixel(problem.observations[k]);
+    if (own) return metadata.nvm_pixels[k];
+    const Observation& seen = problem.observations[k];
+    const bool has_origin = model.format == Format::nvm && !metadata.spellings.empty();
+    return cameras.pixel(seen) + (has_origin ? nvm_lens(metadata.spellings[seen.image]).origin : Vec2d{0, 0});
   });
   file.write(fmt::format("\n{}\n", metadata.nvm_tail.empty() ? "0" : metadata.nvm_tail));
   file.commit();

@@ -1,6 +1,7 @@
 // Seeded properties of all the model formats.
 
 #include "geometry/camera_models.h"
+#include "io/metadata.h"
 #include "support/random.h"
 #include "tests/helpers.h"
 
@@ -103,6 +104,30 @@ TEST(Formats, NvmKeepsItsMeasurementsDistortionAndTail) {
   model.problem.lenses[0].params[0] = 130;
   write_model(model, folder / "b.nvm");
   EXPECT_LT(largest_residual_change(model.problem, read_model(folder / "b.nvm").problem), 1e-12);
+}
+
+TEST(Formats, NvmMeasuredFromTheCornerIsNoticedAndKept) {
+  const TemporaryFolder folder;
+  for (const double start_error : {0.0, 0.05}) {
+    SceneOptions options = small_scene();
+    options.start_error = start_error;
+    const Problem problem = make_scene(options).start;
+    write_model({problem, Format::bal, {}}, folder / "centred.nvm", Format::nvm);
+    Model corner = read_model(folder / "centred.nvm");
+    const Problem centred = corner.problem;
+    for (Observation& seen : corner.problem.observations) seen.x += 800, seen.y += 500;
+    write_model(corner, folder / "corner.nvm");
+
+    Model found = read_model(folder / "corner.nvm");
+    EXPECT_LT(largest_residual_change(found.problem, centred), start_error == 0 ? 1e-9 : 1);
+    write_model(found, folder / "again.nvm");
+    EXPECT_EQ(contents(folder / "again.nvm"), contents(folder / "corner.nvm"));
+    std::vector<bool> keep(problem.observations.size(), true);
+    keep[0] = false;
+    write_model(keep_observations(found, keep), folder / "fewer.nvm");
+    EXPECT_EQ(metadata_of(read_model(folder / "fewer.nvm")).notes.size(), 1);
+    EXPECT_TRUE(metadata_of(read_model(folder / "centred.nvm")).notes.empty());
+  }
 }
 
 TEST(Formats, BundlersUnregisteredCamerasSurvive) {
