@@ -4,16 +4,13 @@
 
 #include "ba_gpu/registration.h"
 #include "geometry/rigid.h"
-#include "registration/surface.h"
+#include "registration/determinacy.h"
 #include "robust/tuner.h"
 #include "support/statistics.h"
 #include "support/stopwatch.h"
 
 namespace ba_gpu {
 namespace {
-
-using Vector6 = Eigen::Matrix<double, 6, 1>;
-using Matrix6 = Eigen::Matrix<double, 6, 6>;
 
 constexpr std::size_t kGrain = 512;
 /// A point keeps its match until it has moved this many voxels, which saves searches and ends cycles.
@@ -22,6 +19,15 @@ constexpr double kRematch = 0.1;
 /// Planes through voxel means are rough by about this many voxels. The tuner is told so, or it would take the
 /// flattest surface for the noise and everything else for outliers.
 constexpr double kRoughness = 0.06;
+
+/// The pose can settle on the flattest surface alone, whose residuals then make a spike. This much allowance for
+/// one keeps `auto` off it on a LiDAR pair in a street.
+constexpr double kFlattestShare = 0.2;
+
+/// In Extent::reach. The farthest returns of a LiDAR in a street lie at about four.
+constexpr double kFar = 5;
+/// A sample of this size shows which motions are free.
+constexpr std::size_t kJudgedPoints = 1500;
 
 struct Match {
   Vec3d searched_at{HUGE_VAL, 0, 0};
@@ -41,6 +47,7 @@ class Icp {
         target_(target),
         voxel_(voxel),
         pool_(pool),
+        extent_(extent_of(source)),
         pose_(guess),
         matches_(source.size()),
         moved_(source.size()),
@@ -53,14 +60,18 @@ class Icp {
     // Most points, such as the ground's, fit from the start. `auto` must begin as wide as the few that do not.
     std::vector<double> sizes(residuals_.size());
     std::transform(residuals_.begin(), residuals_.end(), sizes.begin(), [](double r) { return abs(r); });
-    const auto tuner = make_tuner(KernelSpec::parse(options.kernel), 1, {1e-3 * voxel_, quantile(sizes, 0.95)});
+    const auto tuner =
+        make_tuner(KernelSpec::parse(options.kernel), 1, {1e-3 * voxel_, quantile(sizes, 0.95), kFlattestShare});
 
+    Determinacy held;
     bool retune = true;
     double kernel_change = 0;
     for (int iteration = 1; iteration <= options.max_iterations; ++iteration) {
       if (retune) kernel_change = tuner->update(histogram());
+      // Without the kernel, or the few points that hold a direction could not bring it in from far off.
+      if (retune) held = determinacy(Kernel());
       const NormalEquations equations = linearise(tuner->kernel());
-      const double motion = step(equations);
+      const double motion = step(equations, held);
       if (!std::isfinite(motion)) {
         result.termination = Termination::failed;
         break;
@@ -84,6 +95,8 @@ class Icp {
     const auto outliers =
         std::count_if(residuals_.begin(), residuals_.end(), [&](double r) { return !result.kernel.is_inlier(r * r); });
     result.outlier_share = static_cast<double>(outliers) / static_cast<double>(residuals_.size());
+    if (const Determinacy last = held.free_motions() > 0 ? held : determinacy(tuner->kernel()); last.free_motions() > 0)
+      result.warnings.push_back(last.describe());
     result.seconds = clock.seconds();
     return result;
   }
@@ -98,8 +111,24 @@ class Icp {
         residuals_[k] = dot(matches_[k].plane.normal, moved_[k] - matches_[k].plane.point);
       }
     });
-    centre_ = {0, 0, 0};
-    for (const Vec3d& p : moved_) centre_ = centre_ + (1 / static_cast<double>(moved_.size())) * p;
+    centre_ = pose_ * extent_.centre;
+  }
+
+  /// A point's pull on the rotation grows with its distance, so a few far ones, such as those that a scanner writes
+  /// for no return, could outweigh all the rest while they fit. Their weight fades, whatever their residual.
+  [[nodiscard]] double nearness(std::size_t k) const {
+    const double far2 = dot(moved_[k] - centre_, moved_[k] - centre_) / (kFar * kFar * extent_.reach * extent_.reach);
+    return far2 > 1 && extent_.reach > 0 ? 1 / (far2 * far2) : 1;
+  }
+
+  [[nodiscard]] Determinacy determinacy(const Kernel& kernel) const {
+    Determinacy found;
+    for (std::size_t k = 0; k < source_.size(); k += source_.size() / kJudgedPoints + 1) {
+      found.add((1 / voxel_) * (moved_[k] - centre_), matches_[k].plane,
+                nearness(k) * evaluate(kernel, residuals_[k] * residuals_[k]).weight);
+    }
+    found.finish();
+    return found;
   }
 
   [[nodiscard]] Histogram histogram() const {
@@ -116,7 +145,8 @@ class Icp {
       for (std::size_t k = first; k < last; ++k) {
         const Vec3d n = matches_[k].plane.normal, torque = (1 / voxel_) * cross(moved_[k] - centre_, n);
         const Vector6 row(torque.x, torque.y, torque.z, n.x, n.y, n.z);
-        const Loss<double> loss = evaluate(kernel, residuals_[k] * residuals_[k]);
+        Loss<double> loss = evaluate(kernel, residuals_[k] * residuals_[k]);
+        loss = {nearness(k) * loss.rho, nearness(k) * loss.weight};
         part.lhs.noalias() += loss.weight * row * row.transpose();
         part.rhs -= loss.weight * residuals_[k] * row;
         part.cost += loss.rho / 2;
@@ -129,10 +159,10 @@ class Icp {
     return total;
   }
 
-  /// Returns about how far the points moved. A direction that nothing constrains stays as it is.
-  double step(NormalEquations equations) {
+  /// Returns about how far the points moved. The motions that are free in `held` are not made.
+  double step(NormalEquations equations, const Determinacy& held) {
     equations.lhs.diagonal().array() += 1e-10 * equations.lhs.trace();
-    const Eigen::LLT<Matrix6> factor(equations.lhs);
+    const Eigen::LLT<Matrix6> factor(equations.lhs + held.brake(equations.lhs.trace()));
     const Vector6 x = factor.solve(equations.rhs);
     if (factor.info() != Eigen::Success || !x.allFinite()) return HUGE_VAL;
     const Quaternion turn = from_angle_axis((1 / voxel_) * Vec3d{x[0], x[1], x[2]});
@@ -145,6 +175,7 @@ class Icp {
   const Surface& target_;
   double voxel_;
   ThreadPool& pool_;
+  Extent extent_;
   Rigid pose_;
   std::vector<Match> matches_;
   std::vector<Vec3d> moved_;

@@ -12,7 +12,7 @@
 namespace ba_gpu {
 namespace {
 
-constexpr std::size_t kNeighbours = 10;
+constexpr std::size_t kNeighbours = 10, kExtentSample = 2001;
 
 bool is_return(const Point& p) { return p[0] != 0 || p[1] != 0 || p[2] != 0; }
 
@@ -27,17 +27,22 @@ struct CellHash {
 
 }  // namespace
 
+Extent extent_of(const std::vector<Vec3d>& points) {
+  std::vector<double> x, y, z;
+  for (std::size_t k = 0; k < points.size(); k += points.size() / kExtentSample + 1)
+    x.push_back(points[k].x), y.push_back(points[k].y), z.push_back(points[k].z);
+  const Vec3d centre{median(x), median(y), median(z)};
+  std::vector<double> distances(x.size());
+  for (std::size_t k = 0; k < x.size(); ++k) distances[k] = norm(Vec3d{x[k], y[k], z[k]} - centre);
+  return {centre, quantile(distances, 0.75)};
+}
+
 double choose_voxel(std::span<const Point> scan) {
-  std::array<std::vector<double>, 3> sample;
-  for (std::size_t k = 0; k < scan.size(); k += scan.size() / 2000 + 1) {
-    if (!is_return(scan[k]) || !std::isfinite(scan[k][0] + scan[k][1] + scan[k][2])) continue;
-    for (int axis = 0; axis < 3; ++axis) sample[axis].push_back(scan[k][axis]);
+  std::vector<Vec3d> sample;
+  for (std::size_t k = 0; k < scan.size(); k += scan.size() / (kExtentSample - 1) + 1) {
+    if (is_return(scan[k]) && std::isfinite(scan[k][0] + scan[k][1] + scan[k][2])) sample.push_back(to_vec(scan[k]));
   }
-  const Vec3d centre{median(sample[0]), median(sample[1]), median(sample[2])};
-  std::vector<double> distances;
-  for (std::size_t k = 0; k < sample[0].size(); ++k)
-    distances.push_back(norm(Vec3d{sample[0][k], sample[1][k], sample[2][k]} - centre));
-  const double reach = quantile(distances, 0.75);
+  const double reach = extent_of(sample).reach;
   return reach > 0 ? reach / 28 : 1;
 }
 
@@ -90,7 +95,8 @@ struct Surface::Tree {
   }
 };
 
-Surface::Surface(std::vector<Vec3d> points, ThreadPool& pool) : normals_(points.size()) {
+Surface::Surface(std::vector<Vec3d> points, ThreadPool& pool)
+    : normals_(points.size()), tilt_variances_(points.size()) {
   std::vector<Point> arrays(points.size());
   std::transform(points.begin(), points.end(), arrays.begin(), to_array);
   tree_ = std::make_unique<Tree>(std::move(arrays));
@@ -110,6 +116,8 @@ Surface::Surface(std::vector<Vec3d> points, ThreadPool& pool) : normals_(points.
       Eigen::SelfAdjointEigenSolver<Eigen::Matrix3d> axes;
       axes.computeDirect(squares - sum * sum.transpose() / kNeighbours);
       normals_[k] = {axes.eigenvectors()(0, 0), axes.eigenvectors()(1, 0), axes.eigenvectors()(2, 0)};
+      const Eigen::Vector3d& spreads = axes.eigenvalues();
+      tilt_variances_[k] = at_most(at_least(spreads[0], 0.0) / ((kNeighbours - 3) * spreads[1]), 1.0);
     }
   });
 }
@@ -120,7 +128,7 @@ Surface::Plane Surface::nearest(const Vec3d& query) const {
   Index found = 0;
   double distance = 0;
   tree_->index.knnSearch(to_array(query).data(), 1, &found, &distance);
-  return {to_vec(tree_->cloud.points[found]), normals_[found]};
+  return {to_vec(tree_->cloud.points[found]), normals_[found], tilt_variances_[found]};
 }
 
 }  // namespace ba_gpu

@@ -10,6 +10,13 @@
 
 namespace ba_gpu {
 
+struct Extent {
+  Vec3d centre;  ///< the median
+  double reach;  ///< three in four points lie within this of it
+};
+
+Extent extent_of(const std::vector<Vec3d>& points);
+
 /// A voxel side that leaves some thousands of points, whatever the scan's unit.
 double choose_voxel(std::span<const Point> scan);
 
@@ -21,6 +28,7 @@ class Surface {
  public:
   struct Plane {
     Vec3d point, normal;
+    double tilt_variance = 0;  ///< of the normal, in squared radians
   };
 
   Surface(std::vector<Vec3d> points, ThreadPool& pool);
@@ -35,6 +43,7 @@ class Surface {
 
   std::unique_ptr<Tree> tree_;
   std::vector<Vec3d> normals_;
+  std::vector<double> tilt_variances_;
 };
 
 }  // namespace ba_gpu

@@ -154,3 +154,29 @@ def test_the_cauchy_experiment_converges_where_the_mean_does_not(run):
     run("experiment", "cauchy", "--csv", "c.csv")
     last = rows("c.csv")[-1]
     assert float(last["error of the smoother"]) < 0.05 < float(last["error of the mean"])
+
+
+def test_warnings_reach_every_output_and_a_doubtful_fit_deletes_nothing(run, scene, load):
+    run(scene, "--json", "sound.json", "--drop-outliers", "-o", "kept.txt", "--fix", "intrinsics")
+    assert load("sound.json")["warnings"] == []
+    problem = ba_gpu.read(scene)
+    problem.pixels += np.random.default_rng(0).normal(0, 40, problem.pixels.shape)
+    ba_gpu.write(problem, "noise.txt")
+    before = Path("noise.txt").read_bytes()
+    done = run("noise.txt", "-o", "noise.txt", "--drop-outliers", "--json", "a.json", "--report", "a.html", code=1)
+    warning = load("a.json")["warnings"][0]
+    assert "far from fitting" in warning and f"warning: {warning}" in done.stderr
+    assert "--drop-outliers is refused" in done.stderr and Path("noise.txt").read_bytes() == before
+    page = Path("a.html").read_text()
+    assert page.index("far from fitting") < page.index("<dl>")
+    summary = ba_gpu.solve(problem)
+    assert "far from fitting" in summary.warnings[0] and not summary.inliers_are_reliable
+
+
+def test_register_warns_of_what_a_floor_leaves_free(run, load):
+    floors = np.random.default_rng(0).uniform([0, 0, 1], [4, 4, 1.01], (2, 2000, 3))
+    for name, floor in zip(("a.xyz", "b.xyz"), floors, strict=True):
+        np.savetxt(name, floor)
+    done = run("register", "a.xyz", "b.xyz", "--json", "a.json")
+    assert "3 of the 6 directions" in done.stderr
+    assert load("a.json")["warnings"] == ba_gpu.register(*floors).warnings != []

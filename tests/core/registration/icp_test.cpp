@@ -2,6 +2,7 @@
 
 #include "ba_gpu/registration.h"
 #include "scenes/road.h"
+#include "support/random.h"
 #include "tests/helpers.h"
 
 namespace ba_gpu::test {
@@ -24,6 +25,42 @@ TEST(Icp, AlignsTheRealPairFromTheIdentity) {
   EXPECT_EQ(result.termination, Termination::converged);
   EXPECT_LT(metres, 0.05);
   EXPECT_LT(degrees, 0.3);
+  EXPECT_TRUE(result.warnings.empty());
+}
+
+/// A floor of 4 m with up to two of its walls, and 3 mm of noise.
+std::vector<Point> room(int planes, const Rigid& motion, int seed) {
+  Random random(seed);
+  std::vector<Point> points;
+  for (int k = 0; k < 3000; ++k) {
+    Point p{random.uniform(0, 4), random.uniform(0, 4), random.uniform(0, 4)};
+    p[2 - k % planes] = random.normal(0.003);
+    points.push_back(to_array(motion * to_vec(p)));
+  }
+  return points;
+}
+
+TEST(Icp, NoiseDoesNotMoveWhatTheScansLeaveFreeAndItWarns) {
+  const Rigid shift{Rigid().rotation, {0.3, 0.05, 0.1}};
+  for (const auto& [planes, found, which] :
+       {std::tuple{1, Vec3d{0, 0, 0.1}, "both shifts across"}, {2, {0, 0.05, 0.1}, "the shift along"}}) {
+    const Registration result = register_scans(room(planes, inverse(shift), 1), room(planes, {}, 2));
+    const auto [metres, degrees] = distance_between(result.target_from_source, {Rigid().rotation, found});
+    EXPECT_LT(metres, 0.01) << planes;
+    EXPECT_LT(degrees, 0.1) << planes;
+    EXPECT_TRUE(warns_of(which, result.warnings));
+  }
+}
+
+TEST(Icp, AFewFarPointsThatBothScansHoldDoNotPinTheRotation) {
+  const Rigid truth{from_angle_axis({0.01, 0.02, 0.04}), {0.1, 0.05, -0.03}};
+  std::vector<Point> source = room(3, inverse(truth), 1), target = room(3, {}, 2);
+  Random random(3);
+  for (int k = 0; k < 5; ++k)
+    target.push_back(source.emplace_back(Point{random.normal(600), random.normal(600), random.normal(600)}));
+  const Registration result = register_scans(source, target);
+  EXPECT_LT(distance_between(result.target_from_source, truth).second, 0.1);
+  EXPECT_TRUE(result.warnings.empty());
 }
 
 TEST(Icp, OdometryHoldsInTrafficWhereHuberDrifts) {
