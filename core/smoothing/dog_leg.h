@@ -19,6 +19,8 @@ class DogLeg {
 
   /// If a factor throws, the estimate is left at its best so far.
   void minimise(int max_iterations);
+  /// Brings the square root up to date, and notes the variables that the next step will move.
+  void find_moving();
 
  private:
   /// The step is descent * (steepest descent) + newton * (the Gauss-Newton step).
@@ -28,7 +30,6 @@ class DogLeg {
   };
 
   bool step();
-  void find_moving();
   Leg choose_leg(const std::vector<Term*>& terms);
   void take_back();
 

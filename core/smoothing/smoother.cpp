@@ -7,6 +7,7 @@
 
 #include "smoothing/dog_leg.h"
 #include "smoothing/extra_states.h"
+#include "smoothing/prediction.h"
 
 namespace ba_gpu {
 
@@ -51,7 +52,9 @@ class Smoother::Graph {
       term = graph_.make_term(extra_state_->wrap(term.factor, state), nullptr);
     }
     robust_since_tuning_ += robust ? 1 : 0;
-    graph_.refresh({&graph_.insert(std::move(term))}, options_.tolerance);
+    Term& inserted = graph_.insert(std::move(term));
+    if (tuner != nullptr && spec_.name == "auto") newcomers_.push_back(&inserted);
+    graph_.refresh({&inserted}, options_.tolerance);
   }
 
   void update() {
@@ -61,6 +64,7 @@ class Smoother::Graph {
       for (const Term& term : graph_.terms) graph_.root.add(term.linear);
     }
     dog_leg_.minimise(options_.max_iterations);
+    hear_newcomers();
     slide_window();
   }
 
@@ -117,7 +121,10 @@ class Smoother::Graph {
   const Tuner& tuner_for(int dimension) {
     Group& group = groups_[dimension];
     // A factor states its own noise, and fitted residuals understate it, so `auto` is never made tighter.
-    if (!group.tuner) group = {make_tuner(spec_, dimension, {1}), {dimension, {}}};
+    if (group.tuner) return *group.tuner;
+    group = {make_tuner(spec_, dimension, {1}), {dimension, {}}};
+    // Until there are enough factors to tune on, it takes them at their word.
+    if (spec_.name == "auto") group.tuner->update({dimension, {1}});
     return *group.tuner;
   }
 
@@ -137,6 +144,37 @@ class Smoother::Graph {
       if (term.tuner != nullptr) graph_.estimate.evaluate(*reweighted.emplace_back(&term));
     }
     graph_.refresh(reweighted, options_.tolerance);
+  }
+
+  /// A new factor that the kernel rejects may be all that holds a direction, as a long loop closure is. If the rest
+  /// cannot predict it well enough to contradict it, it pulls once without the kernel, and is then judged again.
+  void hear_newcomers() {
+    std::vector<Term*> rejected = std::exchange(newcomers_, {});
+    const auto is_inlier = [](const Term* term, double t) { return t <= term->tuner->fitted().outlier_threshold(); };
+    std::erase_if(rejected, [&](const Term* term) {
+      return term->loss.weight > 0.5 || is_inlier(term, term->residual.squaredNorm());
+    });
+    if (rejected.empty()) return;
+    dog_leg_.find_moving();
+    std::erase_if(rejected, [&](const Term* term) {
+      return !is_inlier(term, squared_surprise(graph_, *term, term->tuner->kernel().member[0].scale));
+    });
+    if (rejected.empty()) return;
+
+    const auto reweigh = [&](bool robust) {
+      for (Term* term : rejected) term->tuner = robust ? groups_[term->factor->dimension()].tuner.get() : nullptr;
+      for (Term* term : rejected) graph_.estimate.evaluate(*term);
+      graph_.refresh(rejected, options_.tolerance);
+    };
+    try {
+      reweigh(false);
+      dog_leg_.minimise(options_.max_iterations);
+    } catch (...) {
+      reweigh(true);
+      throw;
+    }
+    reweigh(true);
+    dog_leg_.minimise(options_.max_iterations);
   }
 
   void slide_window() {
@@ -164,6 +202,7 @@ class Smoother::Graph {
   std::map<int, Group> groups_;
   std::size_t robust_since_tuning_ = 0, robust_at_tuning_ = 0;
 
+  std::vector<Term*> newcomers_;  // Robust terms added since the last update.
   std::vector<Node> nodes_;
   std::multimap<double, Variable> by_time_;
   FactorGraph graph_;

@@ -3,6 +3,7 @@
 #include <Eigen/OrderingMethods>
 #include <Eigen/SparseCore>
 #include <algorithm>
+#include <map>
 #include <utility>
 
 namespace ba_gpu {
@@ -207,6 +208,37 @@ void SquareRoot::substitute(double tolerance, std::vector<Variable>& moved) {
     }
     waiting.insert(waiting.end(), row.children.begin(), row.children.end());
   }
+}
+
+Eigen::MatrixXd SquareRoot::leverage(const LinearTerm& term) const {
+  // Solves R^T Y = A^T, which is zero off the paths from the term's variables to the root.
+  const Eigen::Index size = term.rows.rows();
+  std::map<std::pair<std::uint64_t, Variable>, Eigen::MatrixXd> waiting;
+  const auto block = [&](Variable variable) -> Eigen::MatrixXd& {
+    Eigen::MatrixXd& values = waiting[{rows_[variable].rank, variable}];
+    if (values.size() == 0) values.setZero(rows_[variable].dimension, size);
+    return values;
+  };
+  Eigen::Index at = 0;
+  for (const Variable variable : term.variables) {
+    block(variable) += term.rows.middleCols(at, rows_[variable].dimension).transpose();
+    at += rows_[variable].dimension;
+  }
+  Eigen::MatrixXd sum = Eigen::MatrixXd::Zero(size, size);
+  for (auto& [key, y] : waiting) {  // A separator's variables come later in the order.
+    const Row& row = rows_[key.second];
+    for (Eigen::Index k = 0; k < row.dimension; ++k) {
+      for (Eigen::Index j = 0; j < k; ++j) y.row(k) -= row.columns(k, j) * y.row(j);
+      y.row(k) /= row.columns(k, k);
+    }
+    sum += y.transpose().lazyProduct(y);
+    at = row.dimension;
+    for (const Variable other : row.separator) {
+      block(other) -= row.columns.middleRows(at, rows_[other].dimension).lazyProduct(y);
+      at += rows_[other].dimension;
+    }
+  }
+  return sum;
 }
 
 void SquareRoot::solve(const std::vector<double>& hold, double tolerance, std::vector<Variable>& moved) {

@@ -37,6 +37,8 @@ class SquareRoot {
   /// Of all variables, one after another, as is `hold`.
   [[nodiscard]] const std::vector<double>& solution() const { return solution_; }
   [[nodiscard]] bool is_removed(Variable variable) const { return rows_[variable].dimension == 0; }
+  /// A (R^T R)^-1 A^T for a term's rows A, as of the last solve().
+  [[nodiscard]] Eigen::MatrixXd leverage(const LinearTerm& term) const;
 
  private:
   static constexpr Variable kRoot = ~Variable{0};

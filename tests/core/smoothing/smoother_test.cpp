@@ -2,7 +2,9 @@
 
 #include "ba_gpu/factors.h"
 #include "io/graph_formats.h"
+#include "smoothing/dog_leg.h"
 #include "smoothing/extra_states.h"
+#include "smoothing/prediction.h"
 #include "support/random.h"
 #include "support/statistics.h"
 #include "tests/helpers.h"
@@ -175,6 +177,70 @@ TEST(Smoother, ExtraStatesAmountToTheirClosedForms) {
   EXPECT_NEAR(estimate("sc:xi=0.25"), estimate("geman-mcclure:scale=2"), 1e-3);
   EXPECT_NEAR(estimate("l2"), 2.25, 1e-6);
   EXPECT_LT(estimate("dce"), 0.3);
+}
+
+/// Once round a circle of 200 steps of a metre, with noisy odometry.
+struct Lap {
+  PoseGraph graph;
+  std::vector<Pose2> truth{{0, 0, 0}};
+  Random random;
+
+  explicit Lap(int seed) : random(seed) {
+    graph.vertices[0] = {{0, 0, 0}};
+    for (std::uint64_t k = 1; k <= 200; ++k) {
+      truth.push_back(compose(truth.back(), Pose2{1, 0, 2 * kPi / 200}));
+      graph.vertices[k] = {{0, 0, 0}};
+      measure(k - 1, k);
+    }
+  }
+
+  void measure(std::uint64_t from, std::uint64_t to) {
+    const Pose2 noise{random.normal(0.05), random.normal(0.05), random.normal(0.01)};
+    graph.edges.push_back(
+        {from, to, compose(compose(reverse(truth[from]), truth[to]), noise), {400, 0, 0, 0, 400, 0, 0, 0, 1e4}});
+  }
+};
+
+double largest_gap(const Replay& a, const Replay& b) {
+  double largest = 0;
+  for (std::size_t k = 0; k < a.smoothed.size(); ++k)
+    largest = std::max(largest, std::hypot(a.smoothed[k][0] - b.smoothed[k][0], a.smoothed[k][1] - b.smoothed[k][1]));
+  return largest;
+}
+
+TEST(Replay, OneLongClosureIsNotOutvotedByShortOnes) {
+  for (const int seed : {1, 2, 3}) {
+    Lap lap(seed);
+    for (std::uint64_t k = 0; k < 180; k += 6) lap.measure(k, k + 3);
+    lap.measure(0, 200);
+    const Replay run = replay(lap.graph, {});
+    EXPECT_TRUE(run.kernel.is_inlier(std::pow(run.robust_residuals.back(), 2))) << seed;
+    EXPECT_LT(largest_gap(run, replay(lap.graph, {"l2"})), 0.3) << seed;
+  }
+}
+
+TEST(Replay, AFalseClosureAmongTooFewToTuneOnIsRejected) {
+  Lap lap(1);
+  for (std::uint64_t k = 0; k < 4; ++k) lap.measure(k, 197 + k);
+  const Replay clean = replay(lap.graph, {"l2"});
+  lap.graph.edges.push_back({40, 140, {0, 0, 0}, lap.graph.edges.back().information});
+  const Replay run = replay(lap.graph, {});
+  EXPECT_LT(largest_gap(run, clean), 0.5);
+  EXPECT_GE(run.kernel.parameters().at("sigma"), 1);
+}
+
+TEST(Smoother, SurpriseIsTheDistanceFromWhatTheRestPredicts) {
+  // Two steps of sigmas 3 and 4 predict the end to within 5, which a measurement of sigma 1 finds 40 off.
+  FactorGraph graph;
+  const Variable middle = graph.add_variable({0}), end = graph.add_variable({0});
+  const auto tuner = make_tuner(KernelSpec::parse("cauchy"), 1);
+  graph.insert(graph.make_term(prior(middle, {0}, {3}), nullptr));
+  graph.insert(graph.make_term(random_walk(middle, end, {4}), nullptr));
+  const Term& far = graph.insert(graph.make_term(prior(end, {40}, {1}), tuner.get()));
+  DogLeg dog_leg(graph, 1e-12, 1e-12);
+  dog_leg.minimise(100);
+  dog_leg.find_moving();
+  EXPECT_NEAR(squared_surprise(graph, far, 1), 1600.0 / 26, 1e-3);
 }
 
 TEST(Smoother, RefusesMisuse) {
