@@ -20,6 +20,8 @@ constexpr double kMostTailShare = 0.6;
 constexpr double kTailPrice = 0.015;
 /// By the absorbed share, or its square. From a tracked shot with 16 keypoints an image, whose share is 0.2.
 constexpr double kFloorPerAbsorbed = 2, kMostFloor = 0.6, kPricePerAbsorbed = 10;
+/// From this share on, a quarter of outliers cannot be told from a spike.
+constexpr double kMuchAbsorbed = 0.2;
 /// A core counts as heavy below this many degrees of freedom.
 constexpr double kHeavyNu = 10;
 
@@ -153,7 +155,11 @@ Mixture fit_mixture(const Histogram& histogram, const Mixture& start, double abs
       (kFloor + std::min(kFloorPerAbsorbed * absorbed_share, kMostFloor)) * histogram.quantile(0.5)));
   Histogram rest = histogram;
   std::fill_n(rest.counts.begin(), first, 0);
-  return fit_mixture(rest.cells(4), histogram.dimension, Histogram::lower_edge(first), start, absorbed_share);
+  Mixture fit = fit_mixture(rest.cells(4), histogram.dimension, Histogram::lower_edge(first), start, absorbed_share);
+  // Narrowing never lowers the upper quartile. The heaviest core has it at two of its scales.
+  const double hold = std::min(absorbed_share * absorbed_share / (kMuchAbsorbed * kMuchAbsorbed), 1.0);
+  fit.sigma = std::max(fit.sigma, hold * sqrt(histogram.quantile(0.75) / histogram.dimension) / 2);
+  return fit;
 }
 
 }  // namespace ba_gpu

@@ -8,6 +8,7 @@
 //    Feeding the spike then takes away evidence for a narrow core.
 //  - The inliers' share has a prior that grows with the data, as the errors' dependence does.
 //  - The more of the residuals the unknowns could fit exactly, the more are left out, and the dearer the tail.
+//    In the end the core is held to the upper quartile.
 
 #include "robust/mixture.h"
 
