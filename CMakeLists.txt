@@ -20,6 +20,7 @@ include(GNUInstallDirs)
 include(cmake/dependencies.cmake)
 include(cmake/compile.cmake)
 
+include(cmake/build_id.cmake)
 include(cmake/find_cuda.cmake)
 
 add_subdirectory(core)

@@ -11,7 +11,7 @@ target_link_libraries(ba_gpu_core PUBLIC $<BUILD_INTERFACE:ba_gpu_headers> Threa
 
 file(RELATIVE_PATH modules_from_bin ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR}/ba_gpu)
 set_source_files_properties(backends.cpp PROPERTIES COMPILE_DEFINITIONS
-  "BA_GPU_MODULES_FROM_BIN=\"${modules_from_bin}\";BA_GPU_INSTALLED_MODULES=\"${CMAKE_INSTALL_FULL_LIBDIR}/ba_gpu\"")
+  "BA_GPU_BUILD_ID=\"${BA_GPU_BUILD_ID}\";BA_GPU_MODULES_FROM_BIN=\"${modules_from_bin}\";BA_GPU_INSTALLED_MODULES=\"${CMAKE_INSTALL_FULL_LIBDIR}/ba_gpu\"")
 set_source_files_properties(solve.cpp PROPERTIES COMPILE_DEFINITIONS BA_GPU_VERSION="${PROJECT_VERSION}")
 
 set(BA_GPU_INSTRUCTION_SETS "portable;avx2;avx512" CACHE STRING "The SIMD paths to build; one is chosen at run time")

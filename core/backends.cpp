@@ -6,6 +6,7 @@
 #include <filesystem>
 
 #include "ba_gpu/error.h"
+#include "build_id.h"
 #include "cpu/cpu_backend.h"
 
 namespace ba_gpu {
@@ -15,37 +16,55 @@ namespace {
 constexpr std::size_t kLeastForGpu = 100'000;
 
 /// Beside this code's own binary, where an installation puts it, or wherever the loader finds it.
-void* open_module() {
+std::string find_module() {
   namespace fs = std::filesystem;
   constexpr const char* kName = "libba_gpu_cuda.so";
   Dl_info self{};
   std::error_code ignored;
   std::vector<fs::path> folders{fs::read_symlink("/proc/self/exe", ignored).parent_path()};
-  if (dladdr(reinterpret_cast<void*>(&open_module), &self) != 0 && fs::path(self.dli_fname).is_absolute()) {
+  if (dladdr(reinterpret_cast<void*>(&find_module), &self) != 0 && fs::path(self.dli_fname).is_absolute()) {
     folders.insert(folders.begin(), fs::path(self.dli_fname).parent_path());
   }
   for (const fs::path& folder : folders) {
     for (const fs::path& path : {folder / kName, folder / BA_GPU_MODULES_FROM_BIN / kName}) {
-      if (fs::exists(path, ignored)) return dlopen(path.c_str(), RTLD_NOW | RTLD_LOCAL);
+      if (fs::exists(path, ignored)) return path;
     }
   }
   const fs::path installed = fs::path(BA_GPU_INSTALLED_MODULES) / kName;
-  return dlopen(fs::exists(installed, ignored) ? installed.c_str() : kName, RTLD_NOW | RTLD_LOCAL);
+  return fs::exists(installed, ignored) ? installed.c_str() : kName;
 }
 
 }  // namespace
 
-BackendFactory load_cuda() {
-  // The module is opened first only if a driver exists: its own libraries take long to load. Both stay loaded.
-  if (dlopen("libcuda.so.1", RTLD_LAZY | RTLD_LOCAL) == nullptr) throw BackendError("no CUDA driver is installed");
-  return [](const Setup& setup, Precision precision, ThreadPool&) {
-    void* module = open_module();
-    void* entry = module == nullptr ? nullptr : dlsym(module, "ba_gpu_make_cuda_backend");
-    if (entry == nullptr) throw BackendError(fmt::format("the CUDA module cannot be loaded: {}", dlerror()));
+decltype(&ba_gpu_make_cuda_backend) open_cuda_module(const std::string& path) {
+  void* module = dlopen(path.c_str(), RTLD_NOW | RTLD_LOCAL);
+  if (module == nullptr) throw BackendError(fmt::format("the CUDA module cannot be loaded: {}", dlerror()));
+  const auto build_id = reinterpret_cast<const char* (*)()>(dlsym(module, "ba_gpu_cuda_build_id"));
+  void* entry = dlsym(module, "ba_gpu_make_cuda_backend");
+  if (const std::string found = build_id == nullptr ? "an earlier one" : build_id();
+      found != kBuildId || entry == nullptr) {
+    dlclose(module);
+    throw BackendError(
+        fmt::format("{} is of another build ({}) than this program ({}); build and install the two together", path,
+                    found, kBuildId));
+  }
+  return reinterpret_cast<decltype(&ba_gpu_make_cuda_backend)>(entry);
+}
+
+BackendFactory load_cuda(int device_index) {
+  // The module is opened only if a driver exists, and only once it is wanted. Both stay loaded.
+  if (dlopen("libcuda.so.1", RTLD_LAZY | RTLD_LOCAL) == nullptr) throw NoDevice("no CUDA driver is installed");
+  return [device_index](const Setup& setup, Precision precision, ThreadPool& pool) {
     ChosenBackend result;
-    reinterpret_cast<decltype(&ba_gpu_make_cuda_backend)>(entry)(setup, precision, result);
+    open_cuda_module(find_module())(setup, precision, pool, device_index, result);
     return result;
   };
+}
+
+ChosenBackend make_cpu(const Setup& setup, Precision precision, ThreadPool& pool, const std::string& reason) {
+  const InstructionSet set = supported_instruction_sets().front();
+  return {make_cpu_backend(setup, precision, pool, set), "cpu",
+          fmt::format("{}, {} thread{}; {}", set.name, pool.size(), pool.size() == 1 ? "" : "s", reason)};
 }
 
 ChosenBackend choose_backend(const Setup& setup, const Options& options, ThreadPool& pool,
@@ -63,9 +82,7 @@ ChosenBackend choose_backend(const Setup& setup, const Options& options, ThreadP
       reason = error.what();
     }
   }
-  const InstructionSet set = supported_instruction_sets().front();
-  return {make_cpu_backend(setup, options.precision, pool, set), "cpu",
-          fmt::format("{}, {} thread{}; {}", set.name, pool.size(), pool.size() == 1 ? "" : "s", reason)};
+  return make_cpu(setup, options.precision, pool, reason);
 }
 
 }  // namespace ba_gpu

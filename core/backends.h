@@ -20,14 +20,21 @@ using BackendFactory = std::function<ChosenBackend(const Setup&, Precision, Thre
 
 /// The entry point of the CUDA module, which is loaded only when a driver is present.
 extern "C" __attribute__((visibility("default"))) void ba_gpu_make_cuda_backend(const Setup& setup, Precision precision,
+                                                                                ThreadPool& pool, int device_index,
                                                                                 ChosenBackend& result);
 
 /// Loads the driver and the module. Throws BackendError saying which is missing.
-BackendFactory load_cuda();
+BackendFactory load_cuda(int device_index = -1);
+
+/// The entry point of the module in this file. Throws BackendError if it cannot be loaded, or is of another build.
+decltype(&ba_gpu_make_cuda_backend) open_cuda_module(const std::string& path);
+
+/// On the best instruction set that this processor has.
+ChosenBackend make_cpu(const Setup& setup, Precision precision, ThreadPool& pool, const std::string& reason);
 
 /// Applies Options::backend. With `automatic`, any refusal by `cuda` falls back to the CPU and is reported.
 ChosenBackend choose_backend(const Setup& setup, const Options& options, ThreadPool& pool,
-                             const std::function<BackendFactory()>& cuda = load_cuda);
+                             const std::function<BackendFactory()>& cuda);
 
 /// solve(), on the back end that `factory` makes.
 Summary solve_with(Problem& problem, const Options& options, const BackendFactory& factory);

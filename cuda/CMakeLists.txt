@@ -1,9 +1,10 @@
 # A module that is loaded at run time, so that the program starts without a driver or CUDA's libraries.
-add_library(ba_gpu_cuda MODULE module.cu layout.cu libraries.cpp)
+add_library(ba_gpu_cuda MODULE module.cu layout.cu build_id.cpp device.cpp libraries.cpp stream.cpp)
+set_source_files_properties(build_id.cpp PROPERTIES COMPILE_DEFINITIONS BA_GPU_BUILD_ID="${BA_GPU_BUILD_ID}")
 target_include_directories(ba_gpu_cuda PRIVATE ${PROJECT_SOURCE_DIR})
-target_link_libraries(ba_gpu_cuda PRIVATE ba_gpu_core CUDA::cusolver CUDA::cusparse)
+target_link_libraries(ba_gpu_cuda PRIVATE ba_gpu_core CUDA::toolkit)
 target_link_options(ba_gpu_cuda PRIVATE LINKER:--exclude-libs,ALL LINKER:--no-undefined)
-target_compile_options(ba_gpu_cuda PRIVATE $<$<COMPILE_LANGUAGE:CUDA>:--extended-lambda --threads=0>)
+target_compile_options(ba_gpu_cuda PRIVATE $<$<COMPILE_LANGUAGE:CUDA>:--extended-lambda --threads=0 ${BA_GPU_NATIVE_FLAG}>)
 if(BA_GPU_WERROR)
   target_compile_options(ba_gpu_cuda PRIVATE $<$<COMPILE_LANGUAGE:CUDA>:-Werror=all-warnings>)
 endif()
@@ -12,5 +13,6 @@ set_target_properties(ba_gpu_cuda PROPERTIES
   CUDA_RUNTIME_LIBRARY Static
   CUDA_VISIBILITY_PRESET hidden
   CXX_VISIBILITY_PRESET hidden
-  INSTALL_RPATH_USE_LINK_PATH ON
+  BUILD_RPATH ${CUDAToolkit_LIBRARY_DIR}  # Where cuSOLVER is looked for, if it is ever needed.
+  INSTALL_RPATH ${CUDAToolkit_LIBRARY_DIR}
   LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

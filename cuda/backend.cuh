@@ -1,191 +1,190 @@
 #pragma once
 
+#include <map>
+
+#include "adjust/coarse_schedule.h"
+#include "adjust/damping.h"
 #include "adjust/pcg.h"
-#include "cuda/cost_model.h"
-#include "cuda/explicit_system.cuh"
+#include "cuda/coarse_level.cuh"
+#include "cuda/method_planner.cuh"
 #include "cuda/point_kernels.cuh"
+#include "cuda/point_store.cuh"
 
 namespace ba_gpu::gpu {
 
-/// The buffers behind a Linearisation.
-template <class S>
-struct LinearisationBuffers {
-  LinearisationBuffers() = default;
-  LinearisationBuffers(std::size_t observations, std::size_t points)
-      : slot_weight(observations), entry_weight(observations), factor(points), pull(points), motion(points) {}
-
-  DeviceBuffer<S> slot_weight, entry_weight;
-  DeviceBuffer<PointFactor<S>> factor;
-  DeviceBuffer<Vec3<S>> pull;
-  DeviceBuffer<PaddedVec3<S>> motion;
-};
-
-/// All that the host reads of a linearisation or a trial step.
+/// All that the host reads of a linearisation or a step.
 struct Totals {
-  double cost, point_decrease;
-  unsigned without_derivative;
+  double cost, point_decrease, damped;
+  unsigned without_derivative, counting;
 };
 
 // Functions that hold device lambdas are public only because nvcc requires it.
 class CudaBackend final : public Backend {
  public:
-  CudaBackend(const Setup& setup, bool wide)
+  CudaBackend(const Setup& setup, bool wide, ThreadPool& pool, std::unique_ptr<Card> card)
       : setup_(setup),
+        card_(std::move(card)),
+        executor_(pool, at_most(kMostStaging, 64 * setup.problem.observations.size() + (1 << 16))),
         layout_(setup, executor_),
         cameras_(setup, executor_),
         system_(setup, executor_),
         pcg_(setup, executor_),
-        positions_(std::move(layout_.start)),
-        trial_positions_(layout_.points()),
-        track_costs_(layout_.points()),
-        chunk_sums_(layout_.chunks.size() * ImageSums{setup.columns}.size()),
-        slot_precision_(layout_.observations()),
+        points_(setup, layout_, cameras_, executor_, wide),
+        coarse_(setup, [this](const CoarsePlan& plan) { return CoarseLevel::make(setup_, plan, executor_); }),
+        planner_(setup, layout_, *card_, executor_),
+        chunk_sums_(executor_.make<double>(layout_.chunks.size() * ImageSums{setup.columns}.size())),
         shrinkage_(executor_.upload(setup.image_shrinkage)),
-        groups_(NoiseGroups::kFirstImage + setup.images.size()),
-        wide_(wide) {
-    if (wide) {
-      wide_buffers_ = {layout_.observations(), layout_.points()};
-    } else {
-      narrow_buffers_ = {layout_.observations(), layout_.points()};
-    }
-  }
+        counts_(executor_.make<unsigned long long>(Histogram::kBins +
+                                                   kGroupWords * (NoiseGroups::kFirstImage + setup.images.size()))),
+        totals_(executor_.zeros<Totals>(1)),
+        asked_wide_(wide),
+        wide_(wide) {}
 
   bool use(Method method) override {
-    if (method == Method::matrix_free || system_.size() == 0) {
-      method_ = Method::matrix_free;
-      return true;
+    if (method != Method::matrix_free && system_.size() > 0) {
+      if (!planner_.fits(method, widening_bytes())) return false;
+      try {
+        auto matrix = std::make_unique<ExplicitSystem>(setup_, planner_.graph(), method, executor_, system_);
+        if (!wide_) points_.make_room(true);
+        explicit_ = std::move(matrix);
+      } catch (const BackendError& error) {
+        executor_.wait();  // A fault persists, unlike a lack of memory or of a library.
+        planner_.refuse(method);
+        refusal_ = error.what();
+        return false;
+      }
+      wide_ = true;
     }
-    if (!fits(method)) return false;
-    try {
-      auto matrix = std::make_unique<ExplicitSystem>(setup_, graph_.value(), method, executor_, system_);
-      if (!wide_) wide_buffers_ = {layout_.observations(), layout_.points()};
-      explicit_ = std::move(matrix);
-    } catch (const BackendError&) {
-      check(cudaStreamSynchronize(executor_.handle()),
-            "running kernels");  // A fault, unlike a lack of memory, persists.
-      refused_ = true;
-      return false;
-    }
-    narrow_buffers_ = {};
-    wide_ = true;
-    method_ = method;
+    method_ = system_.size() > 0 ? method : Method::matrix_free;
+    graphs_.clear();
     return true;
   }
 
+  [[nodiscard]] std::string refusal() const override { return refusal_.empty() ? Backend::refusal() : refusal_; }
+
   std::optional<Method> cheaper_than(double pcg_steps) override {
-    if (pcg_steps < 30 || refused_ || !plan()) return std::nullopt;
-    const auto seconds = [&](Method method) { return modelled_seconds(setup_, graph_.value(), method, pcg_steps); };
-    Method best = method_;
-    for (const Method method : {Method::explicit_pcg, Method::direct}) {
-      if (seconds(method) < seconds(best) && fits(method)) best = method;
-    }
-    return best == method_ ? std::nullopt : std::optional(best);
+    if (system_.size() == 0) return std::nullopt;
+    return planner_.better_than(method_, pcg_steps, creeping_steps_ >= kStepsOfCreep, widening_bytes());
   }
 
   Evaluation linearise(const Kernel& kernel, double damping) override {
     kernel_ = kernel;
-    with_types([&]<Family F, class S>() {
-      factor_points<F, S>(kernel, damping);
-      executor_.launch(sum_images<F, S>, {layout_.chunks.size(), Stage<F, S>::kThreads, sizeof(Stage<F, S>)}, world(),
-                       linearisation<S>(), chunk_sums_.data());
-      sum_point_decrease(linearisation<S>().pull);
+    damping_ = damping;
+    const bool builds_coarse = method_ != Method::direct && coarse_.is_due();
+    if (builds_coarse && wide_) factor_points(false, kernel, damping, nullptr);
+    if (builds_coarse && wide_) sum_coarse();
+    factor_points(wide_, kernel, damping, &static_cast<Totals*>(totals_.data())->counting);
+    if (builds_coarse && !wide_) sum_coarse();
+    with_types(wide_, [&]<Family F, class S>() {
+      executor_.launch(sum_images<F, S>, {layout_.chunks.size(), Stage<F, S>::kThreads, sizeof(Stage<F, S>)},
+                       points_.world(), points_.linearisation<S>(), chunk_sums_.data());
+      sum_point_decrease(points_.linearisation<S>().pull);
     });
-    sum_chunks(ImageSums{setup_.columns}.size(), system_.image_sums());
+    sum_chunks();
     system_.gather(cameras_, damping);
-    if (method_ != Method::matrix_free) explicit_->assemble(world(), linearisation<double>());
+    if (builds_coarse) coarse_.level()->invert(system_.damping());
+    if (method_ != Method::matrix_free) explicit_->assemble(points_.world(), points_.linearisation<double>());
     linearised_ = read_totals(1);
     return {linearised_.cost, static_cast<double>(linearised_.without_derivative)};
   }
 
   Step solve_step(const PcgLimits& limits) override {
-    const auto one_level = [](const double*) { return nullptr; };
-    Step step = method_ == Method::direct ? explicit_->solve_directly()
-                                          : pcg_.solve(
-                                                system_, limits, [&] { multiply(); }, one_level);
+    Step step = method_ == Method::direct ? explicit_->solve_directly() : iterate(limits);
     step.point_decrease = linearised_.point_decrease;
+    camera_decrease_ = step.camera_decrease;
     return step;
   }
 
   double try_step(double stride) override {
+    const bool at_floor = method_ == Method::matrix_free && damping_ < 5 * Damping::kNarrowFloor;
+    if (at_floor) sum_damped();
     system_.stretch_step(stride);
     system_.expand(system_.step());
     cameras_.try_step(system_.step());
-    const Trial trial{cameras_.trial_cameras(), system_.image_step<double>(), trial_positions_.data(),
+    const Trial trial{cameras_.trial_cameras(), system_.image_step<double>(), points_.trial_positions(),
                       linearised_.cost / static_cast<double>(layout_.observations()), stride};
-    with_types([&]<Family F, class S>() {
-      executor_.launch(step_points<F, S>, over_points(), world(), linearisation<S>(), system_.image_step<S>(), kernel_,
-                       trial);
-      executor_.launch(rescue_points<F>, over_points(), world(), kernel_, trial, track_costs_.data());
+    with_types(wide_, [&]<Family F, class S>() {
+      executor_.launch(step_points<F, S>, over_teams(layout_), points_.world(), points_.linearisation<S>(),
+                       system_.image_step<S>(), kernel_, trial);
+      executor_.launch(rescue_points<F>, over_teams(layout_), points_.world(), kernel_, trial, points_.track_costs());
     });
-    return read_totals(1).cost;
+    const Totals totals = read_totals(1);
+    const bool creeps =
+        at_floor && totals.damped > 2 * kSoftShare * camera_decrease_ && 2 * camera_decrease_ > last_decrease_;
+    creeping_steps_ = creeps ? creeping_steps_ + 1 : 0;
+    last_decrease_ = camera_decrease_;
+    return totals.cost;
   }
 
   void accept() override {
     cameras_.accept();
-    std::swap(positions_, trial_positions_);
+    points_.accept();
+    if (++accepted_ % kStepsBetweenSaves != 0) return;
+    fetch(arriving_);
+    std::swap(arriving_, saved_);  // Only once it is whole.
   }
 
   ResidualCounts count_residuals(const Kernel& kernel, Residuals residuals) override {
     executor_.zero(counts_);
-    executor_.zero(groups_);
-    with_types([&]<Family F, class S>() {
-      if (residuals != Residuals::raw) factor_points<F, S>(kernel, kCountingDamping);
-      executor_.launch(count_points<F, S>, {over_points().blocks, kBlock, sizeof(BlockCounts)}, world(),
-                       linearisation<S>(), kernel,
-                       CountSink{residuals, setup_.noise_groups, shrinkage_.data(), counts_.data(), groups_.data()});
+    unsigned long long* counts = counts_.data();
+    const CountSink sink{residuals, setup_.noise_groups, shrinkage_.data(), counts,
+                         reinterpret_cast<GroupSums*>(counts + Histogram::kBins)};
+    if (residuals != Residuals::raw) factor_points(asked_wide_, kernel, kCountingDamping, nullptr);
+    with_types(asked_wide_, [&]<Family F, class S>() {
+      executor_.launch(count_points<F, S>, over_teams(layout_, sizeof(BlockCounts)), points_.world(),
+                       points_.linearisation<S>(), kernel, sink);
     });
+    const std::vector<unsigned long long> words = executor_.download(counts_);
     ResidualCounts result{{residuals == Residuals::raw ? 2 : 1, {}}, {}};
-    const auto counts = executor_.download(counts_);
-    std::copy(counts.begin(), counts.end(), result.histogram.counts.begin());
-    if (residuals != Residuals::raw) result.groups = executor_.download(groups_);
+    std::copy_n(words.begin(), Histogram::kBins, result.histogram.counts.begin());
+    for (std::size_t k = Histogram::kBins; residuals != Residuals::raw && k < words.size(); k += kGroupWords)
+      result.groups.push_back({words[k], words[k + 1], words[k + 2]});
     return result;
   }
 
-  void set_noise(const NoiseField& field) override {
-    field_ = executor_.upload(field.factors);
-    votes_ = executor_.upload(field.votes);
-    const World now = world();
-    const NoiseGroups groups = setup_.noise_groups;
-    const float* factors = field_.data();
-    float* precision = slot_precision_.data();
-    executor_.for_each(now.points, [=] BA_HD(std::size_t point) {
-      for (Index k = 0; k < now.length[point]; ++k) {
-        const std::size_t slot = now.slot(point, k);
-        const Index image = now.slot_image[slot];
-        precision[slot] =
-            groups.precision(factors, image, now.cameras[image], now.positions[point], now.slot_pixel[slot]);
-      }
-    });
-  }
+  void set_noise(const NoiseField& field) override { points_.set_noise(field); }
 
   void reseat(const Kernel& kernel, double outlier_threshold, Index round) override {
-    with_types([&]<Family F, class>() {
-      executor_.launch(reseat_points<F>, over_points(), world(), kernel, outlier_threshold, round, positions_.data());
+    with_family(setup_.family, [&](auto family) {
+      executor_.launch(reseat_points<decltype(family)::value>, over_teams(layout_), points_.world(),
+                       cameras_.cameras<float>(), kernel, static_cast<float>(at_most(outlier_threshold, 1e30)), round,
+                       points_.positions());
     });
   }
 
   State download() override {
-    State state = cameras_.download();
-    const std::vector<Vec3d> positions = executor_.download(positions_);
-    const std::vector<Index> original = executor_.download(layout_.original);
-    state.points.resize(setup_.problem.points.size());
-    for (std::size_t k = 0; k < positions.size(); ++k) state.points[original[k]] = positions[k];
-    return state;
+    fetch(arriving_);
+    return std::move(arriving_);
   }
 
-  /// The cost of the tracks of every `stride`-th point of the problem.
+  void upload(const State& state) override {
+    cameras_.upload(state);
+    points_.set_positions(state.points, {});
+    graphs_.clear();
+  }
+
+  std::optional<State> salvage() override {
+    return saved_.points.empty() ? std::nullopt : std::optional(std::move(saved_));
+  }
+
+  /// The cost of the tracks of every `stride`-th point of the problem; that is a power of two.
   double sample_cost(const Kernel& kernel, Index stride) {
-    with_types([&]<Family F, class S>() { factor_points<F, S>(kernel, 1); });
+    factor_points(wide_, kernel, 1, nullptr);
     return read_totals(stride).cost;
   }
 
   Totals read_totals(Index stride) {
-    const double* costs = track_costs_.data();
+    const double* costs = points_.track_costs();
     const Index* original = layout_.original.data();
     Totals* totals = totals_.data();
     executor_.sum(
-        layout_.points(), [=] BA_HD(std::size_t k) { return stride == 1 || original[k] % stride == 0 ? costs[k] : 0; },
-        [=] BA_HD(double sum) { totals->cost = sum; });
+        layout_.points(),
+        [=] BA_HD(std::size_t k) { return stride == 1 || (original[k] & (stride - 1)) == 0 ? costs[k] : 0; },
+        [=] BA_HD(double sum) {
+          totals->cost = sum;
+          totals->without_derivative = totals->counting;
+          totals->counting = 0;
+        });
     return executor_.download(totals_)[0];
   }
 
@@ -197,98 +196,114 @@ class CudaBackend final : public Backend {
         [=] BA_HD(double sum) { totals->point_decrease = sum / 2; });
   }
 
-  void sum_chunks(std::size_t width, double* image_sums) {
-    const Index* first_chunk = layout_.image_chunks.data();
-    const double* chunk_sums = chunk_sums_.data();
-    executor_.for_each(setup_.images.size() * width, [=] BA_HD(std::size_t k) {
-      double sum = 0;
-      for (std::size_t chunk = first_chunk[k / width]; chunk < first_chunk[k / width + 1]; ++chunk)
-        sum += chunk_sums[chunk * width + k % width];
-      image_sums[k] = sum;
-    });
+  void sum_damped() {
+    const double *step = system_.step(), *damping = system_.damping();
+    Totals* totals = totals_.data();
+    executor_.sum(
+        system_.size(), [=] BA_HD(std::size_t k) { return damping[k] * step[k] * step[k]; },
+        [=] BA_HD(double sum) { totals->damped = sum; });
+  }
+
+  void sum_chunks() {
+    const ImageProduct parts{chunk_sums_.data(), layout_.image_chunks.data()};
+    const auto width = static_cast<Index>(ImageSums{setup_.columns}.size());
+    double* image_sums = system_.image_sums();
+    executor_.for_each(setup_.images.size() * width,
+                       [=] BA_HD(std::size_t k) { image_sums[k] = parts.at(k / width, k % width, width); });
   }
 
  private:
+  static constexpr std::size_t kMostStaging = 8 << 20, kGroupWords = sizeof(GroupSums) / sizeof(unsigned long long);
+  /// The state comes to the host this often, against a fault. That takes about as long as a few PCG steps.
+  static constexpr int kStepsBetweenSaves = 8;
+  /// A step is soft if the least damping that float32 bears makes this share of its curvature. A few soft steps in a
+  /// row that each gain over half as much as the last are creeping along the bending of a long chain.
+  static constexpr double kSoftShare = 0.01;
+  static constexpr int kStepsOfCreep = 3;
+
   /// Calls body<Family, working precision>().
   template <class Body>
-  void with_types(const Body& body) {
+  void with_types(bool wide, const Body& body) {
     with_family(setup_.family, [&](auto family) {
-      wide_ ? body.template operator()<decltype(family)::value, double>()
-            : body.template operator()<decltype(family)::value, float>();
+      wide ? body.template operator()<decltype(family)::value, double>()
+           : body.template operator()<decltype(family)::value, float>();
     });
   }
 
-  template <Family F, class S>
-  void factor_points(const Kernel& kernel, double damping) {
-    executor_.zero(totals_);
-    Totals* totals = totals_.data();
-    executor_.launch(linearise_points<F, S>, over_points(), world(), linearisation<S>(), kernel,
-                     static_cast<S>(damping), &totals->without_derivative);
-  }
-
-  void multiply() {
-    if (method_ == Method::explicit_pcg) return explicit_->multiply();
-    with_types([&]<Family F, class S>() {
-      executor_.launch(push_points<F, S>, over_points(), world(), linearisation<S>(), system_.image_step<S>(),
-                       pcg_.done());
-      executor_.launch(pull_images<F, S>, {layout_.chunks.size(), kBlock, block_sum_bytes(image_columns(F))}, world(),
-                       linearisation<S>(), system_.image_step<S>(), pcg_.done(), chunk_sums_.data());
+  void factor_points(bool wide, const Kernel& kernel, double damping, unsigned* without_derivative) {
+    with_types(wide, [&]<Family F, class S>() {
+      executor_.launch(linearise_points<F, S>, over_teams(layout_), points_.world(), points_.linearisation<S>(), kernel,
+                       static_cast<S>(damping), without_derivative);
     });
-    sum_chunks(setup_.columns, system_.image_product());
   }
 
-  bool plan() {
-    if (!std::exchange(planned_, true)) graph_ = ImageGraph::build(setup_, free_device_bytes() / 2048);
-    return graph_.has_value();
+  void sum_coarse() {
+    coarse_.level()->sum(points_.world(), layout_, points_.linearisation<float>(), cameras_, chunk_sums_.data());
   }
 
-  bool fits(Method method) {
-    const std::size_t widening = wide_ ? 0 : 16 * layout_.observations() + 104 * layout_.points();
-    return plan() && ExplicitSystem::bytes(setup_, graph_.value(), method) + static_cast<double>(widening) <
-                         0.8 * static_cast<double>(free_device_bytes());
+  Step iterate(PcgLimits limits) {
+    CoarseLevel* level = coarse_.level();
+    if (level != nullptr) limits.cost = linearised_.cost - linearised_.point_decrease;
+    // Accepting a step swaps two buffers, so there is a graph for each.
+    Stream::Graph& graph = graphs_[{points_.positions(), level}];
+    const Step step = pcg_.solve(
+        system_, limits, [&] { return multiply(); },
+        [&](const double* residual) { return level == nullptr ? Prolongation() : level->correct(residual); },
+        [&](const auto& one_step) { executor_.replay(graph, one_step); });
+    coarse_.count(step.pcg_steps);
+    return step;
   }
 
-  [[nodiscard]] Stream::Shape over_points() const { return {ceil_div(layout_.points(), kBlock), kBlock}; }
-
-  [[nodiscard]] World world() const {
-    const float* precision = slot_precision_.data();
-    const float* votes = votes_.data();
-    const bool even = field_.size() == 0;
-    return {layout_.view(), positions_.data(), cameras_.cameras<double>(), even ? nullptr : precision,
-            even ? nullptr : votes};
+  ImageProduct multiply() {
+    if (method_ == Method::explicit_pcg) return explicit_->multiply(pcg_.done());
+    World world = points_.world();
+    world.precision = world.votes = nullptr;  // They are in the weights, and may not outlast a graph.
+    with_types(wide_, [&]<Family F, class S>() {
+      executor_.launch(push_points<F, S>, over_teams(layout_), world, points_.linearisation<S>(),
+                       system_.image_step<S>(), pcg_.done());
+      executor_.launch(pull_images<F, S>, {layout_.chunks.size(), kBlock, block_sum_bytes(image_columns(F))}, world,
+                       points_.linearisation<S>(), system_.image_step<S>(), pcg_.done(), chunk_sums_.data());
+    });
+    return {chunk_sums_.data(), layout_.image_chunks.data()};
   }
 
-  template <class S>
-  [[nodiscard]] Linearisation<S> linearisation() const {
-    const auto& buffers = std::get<const LinearisationBuffers<S>&>(std::tie(narrow_buffers_, wide_buffers_));
-    return {cameras_.cameras<S>(), buffers.slot_weight.data(), buffers.entry_weight.data(), buffers.factor.data(),
-            buffers.pull.data(),   buffers.motion.data(),      track_costs_.data()};
+  void fetch(State& state) {
+    State cameras = cameras_.download();
+    state.rigids = std::move(cameras.rigids);
+    state.lenses = std::move(cameras.lenses);
+    points_.download(state.points);
   }
+
+  [[nodiscard]] double widening_bytes() const { return wide_ ? 0 : points_.wide_bytes(); }
 
   const Setup& setup_;
+  std::unique_ptr<Card> card_;
   DeviceExecutor executor_;
   Layout layout_;
   CameraState<DeviceExecutor> cameras_;
   ReducedSystem<DeviceExecutor> system_;
   Pcg<DeviceExecutor> pcg_;
-
-  DeviceBuffer<Vec3d> positions_, trial_positions_;
-  DeviceBuffer<double> track_costs_, chunk_sums_;
-  DeviceBuffer<float> slot_precision_, shrinkage_, field_, votes_;
-  DeviceBuffer<GroupSums> groups_;
-  DeviceBuffer<unsigned long long> counts_{Histogram::kBins};
-  DeviceBuffer<Totals> totals_{1};
-  LinearisationBuffers<float> narrow_buffers_;
-  LinearisationBuffers<double> wide_buffers_;
-  bool wide_;
-
-  Method method_ = Method::matrix_free;
-  bool planned_ = false, refused_ = false;
-  std::optional<ImageGraph> graph_;
+  PointStore points_;
+  CoarseSchedule<CoarseLevel> coarse_;
+  MethodPlanner planner_;
   std::unique_ptr<ExplicitSystem> explicit_;
+  std::map<std::pair<const Vec3d*, const CoarseLevel*>, Stream::Graph> graphs_;
 
-  Kernel kernel_;  // These two are of the last linearisation.
+  DeviceBuffer<double> chunk_sums_;
+  DeviceBuffer<float> shrinkage_;
+  DeviceBuffer<unsigned long long> counts_;  // The histogram, then the groups.
+  DeviceBuffer<Totals> totals_;
+  bool asked_wide_, wide_;  // An explicit matrix widens the linearisation and the step, but nothing else.
+  Method method_ = Method::matrix_free;
+  std::string refusal_;
+
+  Kernel kernel_;  // These are of the last linearisation and step.
+  double damping_ = 0, camera_decrease_ = 0, last_decrease_ = 0;
   Totals linearised_{};
+  int creeping_steps_ = 0;
+
+  int accepted_ = 0;
+  State saved_, arriving_;
 };
 
 }  // namespace ba_gpu::gpu

@@ -22,7 +22,7 @@ __global__ void __launch_bounds__(kBlock)
     const Vec2<S> motion = jacobian.push_image(image_step + std::size_t{chunk.image} * kColumns);
     jacobian.pull_image(jacobian.push(camera.rotation * Vec3<S>(in.motion[point]), motion), sums);
   }
-  const double total = block_sums<kColumns>(sums);
+  const double total = block_sums<kColumns>(sums, at_most<unsigned>(ceil_div(chunk.count, kWarp), kWarps));
   if (threadIdx.x < kColumns) chunk_sums[std::size_t{blockIdx.x} * kColumns + threadIdx.x] = total;
 }
 
@@ -142,6 +142,14 @@ struct BlockMatrix {
   /// Where row `row` of an image begins.
   [[nodiscard]] BA_INLINE std::size_t row_begin(std::size_t image, int row) const {
     return (begin[image] * columns + row * (begin[image + 1] - begin[image])) * columns;
+  }
+  /// Zero outside the pattern.
+  [[nodiscard]] BA_INLINE double value_at(Index row, Index column) const {
+    const Index image = row / columns, other = column / columns;
+    const std::size_t found = lower_bound(neighbours, begin[image], begin[image + 1], other);
+    if (found == begin[image + 1] || neighbours[found] != other) return 0;
+    return values[row_begin(image, static_cast<int>(row % columns)) + (found - begin[image]) * columns +
+                  column % columns];
   }
   [[nodiscard]] BA_INLINE double& at(Index image, int row, Index other, int column) const {
     return values[row_begin(image, row) +

@@ -1,73 +1,80 @@
 #include "cuda/libraries.h"
 
+#include <dlfcn.h>
+
 namespace ba_gpu::gpu {
 namespace {
 
-void check_library(cusparseStatus_t status, const char* doing) {
-  if (status != CUSPARSE_STATUS_SUCCESS)
-    throw BackendError(std::string("cuSPARSE failed while ") + doing + ": " + cusparseGetErrorString(status));
+/// From a cuSOLVER that the process has already, or else from the one that goes with these headers.
+void* find_in_cusolver(const char* name) {
+  if (void* found = dlsym(RTLD_DEFAULT, name)) return found;
+  const std::string file = "libcusolver.so." + std::to_string(CUSOLVER_VER_MAJOR);
+  void* library = dlopen(file.c_str(), RTLD_NOW | RTLD_LOCAL);
+  void* found = library == nullptr ? nullptr : dlsym(library, name);
+  if (found == nullptr) throw BackendError("a direct solve on the GPU needs cuSOLVER: " + std::string(dlerror()));
+  return found;
+}
+
+struct Cusolver {
+// NOLINTNEXTLINE(bugprone-macro-parentheses)
+#define BA_FROM_CUSOLVER(name) decltype(&::name) name = reinterpret_cast<decltype(&::name)>(find_in_cusolver(#name))
+  BA_FROM_CUSOLVER(cusolverDnCreate);
+  BA_FROM_CUSOLVER(cusolverDnDestroy);
+  BA_FROM_CUSOLVER(cusolverDnCreateParams);
+  BA_FROM_CUSOLVER(cusolverDnDestroyParams);
+  BA_FROM_CUSOLVER(cusolverDnSetStream);
+  BA_FROM_CUSOLVER(cusolverDnXpotrf_bufferSize);
+  BA_FROM_CUSOLVER(cusolverDnXpotrf);
+  BA_FROM_CUSOLVER(cusolverDnXpotrs);
+#undef BA_FROM_CUSOLVER
+};
+
+const Cusolver& cusolver() {
+  static const Cusolver library;
+  return library;
 }
 
 void check_library(cusolverStatus_t status, const char* doing) {
   if (status != CUSOLVER_STATUS_SUCCESS)
-    throw BackendError(std::string("cuSOLVER failed while ") + doing + ": status " + std::to_string(status));
+    throw DeviceFault(std::string("cuSOLVER failed while ") + doing + ": status " + std::to_string(status));
 }
 
-template <class Handle, class Create, class... Arguments>
-void create(Handle& owner, Create call, Arguments... arguments) {
+template <class Handle, class Create>
+void create(Handle& owner, Create call) {
   typename Handle::pointer handle = nullptr;
-  check_library(call(&handle, arguments...), "creating a handle");
+  check_library(call(&handle), "creating a handle");
   owner.reset(handle);
 }
 
-constexpr double kOne = 1, kZero = 0;
-
 }  // namespace
 
-SparseProduct::SparseProduct(const Stream& stream, const DeviceBuffer<int>& row_begin, const DeviceBuffer<int>& columns,
-                             const DeviceBuffer<double>& values, const double* x, double* y) {
-  const auto rows = static_cast<std::int64_t>(row_begin.size() - 1);
-  create(handle_, cusparseCreate);
-  check_library(cusparseSetStream(handle_.get(), stream.handle()), "setting the stream");
-  create(matrix_, cusparseCreateCsr, rows, rows, static_cast<std::int64_t>(values.size()), row_begin.data(),
-         columns.data(), values.data(), CUSPARSE_INDEX_32I, CUSPARSE_INDEX_32I, CUSPARSE_INDEX_BASE_ZERO, CUDA_R_64F);
-  create(x_, cusparseCreateDnVec, rows, const_cast<double*>(x), CUDA_R_64F);
-  create(y_, cusparseCreateDnVec, rows, y, CUDA_R_64F);
-  check(cudaMemsetAsync(y, 0, rows * sizeof(double), stream.handle()), "clearing memory");  // Zero times NaN is NaN.
-  std::size_t bytes = 0;
-  check_library(cusparseSpMV_bufferSize(handle_.get(), CUSPARSE_OPERATION_NON_TRANSPOSE, &kOne, matrix_.get(), x_.get(),
-                                        &kZero, y_.get(), CUDA_R_64F, CUSPARSE_SPMV_CSR_ALG2, &bytes),
-                "sizing a product");
-  workspace_ = DeviceBuffer<char>(bytes);
-}
-
-void SparseProduct::run() const {
-  check_library(cusparseSpMV(handle_.get(), CUSPARSE_OPERATION_NON_TRANSPOSE, &kOne, matrix_.get(), x_.get(), &kZero,
-                             y_.get(), CUDA_R_64F, CUSPARSE_SPMV_CSR_ALG2, workspace_.data()),
-                "multiplying");
+void DenseCholesky::Release::operator()(cusolverDnHandle_t handle) const { cusolver().cusolverDnDestroy(handle); }
+void DenseCholesky::Release::operator()(cusolverDnParams_t parameters) const {
+  cusolver().cusolverDnDestroyParams(parameters);
 }
 
 DenseCholesky::DenseCholesky(const Stream& stream, std::size_t size)
-    : size_(static_cast<std::int64_t>(size)), matrix_(size * size) {
-  create(handle_, cusolverDnCreate);
-  check_library(cusolverDnSetStream(handle_.get(), stream.handle()), "setting the stream");
-  create(parameters_, cusolverDnCreateParams);
+    : size_(static_cast<std::int64_t>(size)), matrix_(stream.make<double>(size * size)), status_(stream.make<int>(2)) {
+  create(handle_, cusolver().cusolverDnCreate);
+  check_library(cusolver().cusolverDnSetStream(handle_.get(), stream.handle()), "setting the stream");
+  create(parameters_, cusolver().cusolverDnCreateParams);
   std::size_t device_bytes = 0, host_bytes = 0;
-  check_library(cusolverDnXpotrf_bufferSize(handle_.get(), parameters_.get(), CUBLAS_FILL_MODE_LOWER, size_, CUDA_R_64F,
-                                            matrix_.data(), size_, CUDA_R_64F, &device_bytes, &host_bytes),
-                "sizing a factorisation");
-  workspace_ = DeviceBuffer<char>(device_bytes);
+  check_library(
+      cusolver().cusolverDnXpotrf_bufferSize(handle_.get(), parameters_.get(), CUBLAS_FILL_MODE_LOWER, size_,
+                                             CUDA_R_64F, matrix_.data(), size_, CUDA_R_64F, &device_bytes, &host_bytes),
+      "sizing a factorisation");
+  workspace_ = stream.make<char>(device_bytes);
   host_workspace_.resize(host_bytes);
 }
 
 void DenseCholesky::solve(double* x) {
   int* status = status_.data();
-  check_library(cusolverDnXpotrf(handle_.get(), parameters_.get(), CUBLAS_FILL_MODE_LOWER, size_, CUDA_R_64F,
-                                 matrix_.data(), size_, CUDA_R_64F, workspace_.data(), workspace_.size(),
-                                 host_workspace_.data(), host_workspace_.size(), status),
+  check_library(cusolver().cusolverDnXpotrf(handle_.get(), parameters_.get(), CUBLAS_FILL_MODE_LOWER, size_, CUDA_R_64F,
+                                            matrix_.data(), size_, CUDA_R_64F, workspace_.data(), workspace_.size(),
+                                            host_workspace_.data(), host_workspace_.size(), status),
                 "factoring");
-  check_library(cusolverDnXpotrs(handle_.get(), parameters_.get(), CUBLAS_FILL_MODE_LOWER, size_, 1, CUDA_R_64F,
-                                 matrix_.data(), size_, CUDA_R_64F, x, size_, status + 1),
+  check_library(cusolver().cusolverDnXpotrs(handle_.get(), parameters_.get(), CUBLAS_FILL_MODE_LOWER, size_, 1,
+                                            CUDA_R_64F, matrix_.data(), size_, CUDA_R_64F, x, size_, status + 1),
                 "solving");
 }
 

@@ -1,29 +1,13 @@
 #pragma once
-// The two library calls of the back end, behind owners that check them.
 
 #include <cusolverDn.h>
-#include <cusparse.h>
 
-#include "cuda/runtime.h"
+#include "cuda/stream.h"
 
 namespace ba_gpu::gpu {
 
-/// y = A x for a square CSR matrix, by cuSPARSE's algorithm that gives the same bits on every run.
-class SparseProduct {
- public:
-  SparseProduct(const Stream& stream, const DeviceBuffer<int>& row_begin, const DeviceBuffer<int>& columns,
-                const DeviceBuffer<double>& values, const double* x, double* y);
-
-  void run() const;
-
- private:
-  Owner<cusparseHandle_t, cusparseDestroy> handle_;
-  Owner<cusparseSpMatDescr_t, cusparseDestroySpMat> matrix_;
-  Owner<cusparseDnVecDescr_t, cusparseDestroyDnVec> x_, y_;
-  DeviceBuffer<char> workspace_;
-};
-
-/// cuSOLVER's Cholesky on a dense matrix stored by columns.
+/// cuSOLVER's Cholesky on a dense matrix stored by columns. The library is loaded by the first of these, so a
+/// machine with only a driver can do everything else. Throws BackendError if it is not installed.
 class DenseCholesky {
  public:
   DenseCholesky(const Stream& stream, std::size_t size);
@@ -35,11 +19,16 @@ class DenseCholesky {
   [[nodiscard]] const int* status() const { return status_.data(); }
 
  private:
+  struct Release {
+    void operator()(cusolverDnHandle_t handle) const;
+    void operator()(cusolverDnParams_t parameters) const;
+  };
+
   std::int64_t size_;
-  Owner<cusolverDnHandle_t, cusolverDnDestroy> handle_;
-  Owner<cusolverDnParams_t, cusolverDnDestroyParams> parameters_;
+  std::unique_ptr<std::remove_pointer_t<cusolverDnHandle_t>, Release> handle_;
+  std::unique_ptr<std::remove_pointer_t<cusolverDnParams_t>, Release> parameters_;
   DeviceBuffer<double> matrix_;
-  DeviceBuffer<int> status_{2};
+  DeviceBuffer<int> status_;
   DeviceBuffer<char> workspace_;
   std::vector<char> host_workspace_;
 };

@@ -5,10 +5,8 @@
 
 #include <memory>
 #include <string>
-#include <vector>
 
-#include "ba_gpu/error.h"
-#include "support/portable.h"
+#include "adjust/backend.h"
 
 namespace ba_gpu::gpu {
 
@@ -16,7 +14,7 @@ inline void check(cudaError_t status, const char* doing) {
   if (status == cudaSuccess) return;
   const std::string cause = cudaGetErrorString(status);
   (void)cudaGetLastError();  // Clears an error that the next call could recover from.
-  throw BackendError(std::string("CUDA failed while ") + doing + ": " + cause);
+  throw DeviceFault(std::string("CUDA failed while ") + doing + ": " + cause);
 }
 
 /// Owns a handle. A destructor has no way to report a failure, and an earlier checked call has shown its cause.
@@ -46,93 +44,34 @@ class DevicePointer {
   T* address_;
 };
 
+/// Memory from the device's pool, in the order of a stream, which neither waits nor asks the driver each time.
+/// Without a stream, as on a device that has no pool, it is plain memory.
+struct Allocator {
+  cudaStream_t stream = nullptr;
+
+  [[nodiscard]] void* allocate(std::size_t bytes) const {
+    void* memory = nullptr;
+    if (bytes == 0) return nullptr;
+    check(stream == nullptr ? cudaMalloc(&memory, bytes) : cudaMallocAsync(&memory, bytes, stream),
+          "allocating device memory");
+    return memory;
+  }
+  void operator()(void* memory) const { (void)(stream == nullptr ? cudaFree(memory) : cudaFreeAsync(memory, stream)); }
+};
+
 template <class T>
 class DeviceBuffer {
  public:
   DeviceBuffer() = default;
-  explicit DeviceBuffer(std::size_t size) : size_(size) {
-    void* memory = nullptr;
-    if (size > 0) check(cudaMalloc(&memory, size * sizeof(T)), "allocating device memory");
-    memory_.reset(memory);
-  }
+  explicit DeviceBuffer(std::size_t size, Allocator allocator = {})
+      : memory_(allocator.allocate(size * sizeof(T)), allocator), size_(size) {}
 
   [[nodiscard]] DevicePointer<T> data() const { return DevicePointer<T>(static_cast<T*>(memory_.get())); }
   [[nodiscard]] std::size_t size() const { return size_; }
 
  private:
-  Owner<void*, cudaFree> memory_;
+  std::unique_ptr<void, Allocator> memory_;
   std::size_t size_ = 0;
 };
-
-/// The queue of one solve, so that solves in one process do not wait for each other.
-class Stream {
- public:
-  Stream() {
-    cudaStream_t stream = nullptr;
-    check(cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking), "creating a stream");
-    stream_.reset(stream);
-  }
-
-  [[nodiscard]] cudaStream_t handle() const { return stream_.get(); }
-
-  template <class T>
-  [[nodiscard]] DeviceBuffer<T> make(std::size_t size) const {
-    return DeviceBuffer<T>(size);
-  }
-
-  /// The runtime has staged pageable memory by the time it returns, so `values` may go.
-  template <class T>
-  [[nodiscard]] DeviceBuffer<T> upload(const std::vector<T>& values) const {
-    DeviceBuffer<T> buffer(values.size());
-    copy(buffer.data(), values.data(), values.size() * sizeof(T), cudaMemcpyHostToDevice);
-    return buffer;
-  }
-
-  /// Waits for everything queued so far.
-  template <class T>
-  [[nodiscard]] std::vector<T> download(const DeviceBuffer<T>& buffer) const {
-    std::vector<T> values(buffer.size());
-    copy(values.data(), buffer.data(), values.size() * sizeof(T), cudaMemcpyDeviceToHost);
-    check(cudaStreamSynchronize(handle()), "running kernels");
-    return values;
-  }
-
-  template <class T>
-  void zero(const DeviceBuffer<T>& buffer) const {
-    if (buffer.size() > 0)
-      check(cudaMemsetAsync(buffer.data(), 0, buffer.size() * sizeof(T), handle()), "clearing memory");
-  }
-
-  struct Shape {
-    std::size_t blocks;
-    unsigned threads;
-    std::size_t shared_bytes = 0;
-  };
-
-  template <class... Parameters, class... Arguments>
-  void launch(void (*kernel)(Parameters...), Shape shape, const Arguments&... arguments) const {
-    if (shape.blocks == 0) return;
-    if (shape.blocks > 0x7fffffff) throw BackendError("the problem needs more blocks than a CUDA grid can have");
-    cudaLaunchConfig_t config{};
-    config.gridDim = dim3(static_cast<unsigned>(shape.blocks));
-    config.blockDim = dim3(shape.threads);
-    config.dynamicSmemBytes = shape.shared_bytes;
-    config.stream = handle();
-    check(cudaLaunchKernelEx(&config, kernel, arguments...), "launching a kernel");
-  }
-
- private:
-  void copy(void* to, const void* from, std::size_t bytes, cudaMemcpyKind direction) const {
-    if (bytes > 0) check(cudaMemcpyAsync(to, from, bytes, direction, handle()), "copying");
-  }
-
-  Owner<cudaStream_t, cudaStreamDestroy> stream_;
-};
-
-inline std::size_t free_device_bytes() {
-  std::size_t free = 0, total = 0;
-  check(cudaMemGetInfo(&free, &total), "asking for the free memory");
-  return free;
-}
 
 }  // namespace ba_gpu::gpu

@@ -3,8 +3,7 @@
 // orders, and a factor for each point.
 
 #include "adjust/reseat.h"
-#include "cuda/layout.h"
-#include "cuda/reduce.cuh"
+#include "cuda/team.cuh"
 #include "geometry/jacobian_map.h"
 
 namespace ba_gpu::gpu {
@@ -37,15 +36,22 @@ struct Linearisation {
 };
 
 /// The Track of adjust/reseat.h.
-struct Track {
-  const World& world;
-  std::size_t point;
+template <class S>
+struct Track : Team {
+  using Scalar = S;
 
-  [[nodiscard]] BA_INLINE Index size() const { return world.length[point]; }
-  BA_INLINE Sighting operator[](Index k) const {
-    const std::size_t slot = world.slot(point, k);
-    return {world.cameras + world.slot_image[slot], world.slot_pixel[slot], world.precision_at(slot),
-            world.vote_at(slot)};
+  const World& world;
+  const Camera<S>* cameras;
+
+  __device__ Track(const World& of, const Camera<S>* with) : Team(of), world(of), cameras(with) {}
+
+  BA_INLINE Sighting<S> operator[](Index k) const {
+    const Index at = slot(k);
+    const Pixel pixel = world.slot_pixel[at];
+    return {cameras + world.slot_image[at],
+            {static_cast<S>(pixel.x), static_cast<S>(pixel.y)},
+            world.precision_at(at),
+            world.vote_at(at)};
   }
 };
 

@@ -17,8 +17,13 @@ add_executable(ba_gpu_tests)
 target_link_libraries(ba_gpu_tests PRIVATE test_helpers backend_suite core_tests io_tests)
 set_target_properties(ba_gpu_tests PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})  # Beside the CUDA module.
 
+add_library(foreign_module MODULE backends/foreign_module.cpp)
+add_dependencies(ba_gpu_tests foreign_module)
+target_compile_definitions(core_tests PRIVATE FOREIGN_MODULE="$<TARGET_FILE:foreign_module>")
+
 file(GLOB emulator_sources CONFIGURE_DEPENDS emulator/*.cpp)
 add_executable(ba_gpu_emulator_tests ${emulator_sources})
+set_target_properties(ba_gpu_emulator_tests PROPERTIES ENABLE_EXPORTS ON)  # The back end looks cuSOLVER up by name.
 target_include_directories(ba_gpu_emulator_tests BEFORE PRIVATE emulator/include)
 target_compile_definitions(ba_gpu_emulator_tests PRIVATE THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP
   UBSAN_SUPPRESSIONS="${CMAKE_CURRENT_SOURCE_DIR}/emulator/ubsan.supp")

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "adjust/by_observation.h"
 #include "adjust/reseat.h"
 #include "geometry/camera_models.h"
 #include "robust/tuner.h"
@@ -14,7 +15,7 @@ constexpr std::size_t kGrain = 4096;
 
 struct Totals {
   double cost = 0, squares = 0, inlier_squares = 0;
-  std::size_t behind = 0;
+  std::size_t behind = 0, outliers = 0;
 };
 
 /// Calls visit(observation, t, weight) for every observation, with t its whitened squared error. It returns
@@ -40,7 +41,9 @@ Totals sweep(const Setup& setup, const NoiseField& noise, const Kernel& kernel, 
         part.cost += vote * loss.rho / 2;
         part.squares += dot(r, r);
         part.behind += reseating::is_behind<family.value>(camera, p) ? 1 : 0;
-        part.inlier_squares += visit(k, precision * dot(r, r), vote * precision * loss.weight) ? dot(r, r) : 0;
+        const bool is_inlier = visit(k, precision * dot(r, r), vote * precision * loss.weight);
+        part.inlier_squares += is_inlier ? dot(r, r) : 0;
+        part.outliers += is_inlier ? 0 : 1;
       }
       parts[first / kGrain] = part;
     });
@@ -48,26 +51,29 @@ Totals sweep(const Setup& setup, const NoiseField& noise, const Kernel& kernel, 
   Totals total;
   for (const Totals& part : parts)
     total = {total.cost + part.cost, total.squares + part.squares, total.inlier_squares + part.inlier_squares,
-             total.behind + part.behind};
+             total.behind + part.behind, total.outliers + part.outliers};
   return total;
 }
 
 double rms(double squares, std::size_t count) { return sqrt(squares / at_least(static_cast<double>(count), 1.0)); }
 
 /// Free points whose rays all lie within 1e-5 radians of that from their lowest image.
-std::size_t count_undetermined(const Setup& setup) {
+std::size_t count_undetermined(const Setup& setup, ThreadPool& pool) {
   const Problem& problem = setup.problem;
   std::vector<Vec3d> centres;
   centres.reserve(problem.images.size());
   for (const Image& image : problem.images) centres.push_back(centre_of(camera_from_world(problem, image)));
-  std::vector<Index> lowest(problem.points.size(), kNone);  // kNone again once the point has shown parallax.
-  for (const Observation& seen : problem.observations) lowest[seen.point] = std::min(lowest[seen.point], seen.image);
-  for (const Observation& seen : problem.observations) {
-    if (lowest[seen.point] == kNone) continue;
+  // kNone again once the point has shown parallax.
+  std::vector<Index> lowest =
+      least_by_point(problem, pool, [](std::size_t, const Observation& seen) { return seen.image; });
+  for_each_observation(problem, pool, [&](std::size_t, const Observation& seen, int) {
+    const std::atomic_ref held(lowest[seen.point]);
+    const Index first = held.load(std::memory_order_relaxed);
+    if (first == kNone) return;
     const Vec3d point = to_vec(problem.points[seen.point]);
-    const Vec3d a = point - centres[lowest[seen.point]], b = point - centres[seen.image], normal = cross(a, b);
-    if (dot(normal, normal) > 1e-10 * dot(a, a) * dot(b, b)) lowest[seen.point] = kNone;
-  }
+    const Vec3d a = point - centres[first], b = point - centres[seen.image], normal = cross(a, b);
+    if (dot(normal, normal) > 1e-10 * dot(a, a) * dot(b, b)) held.store(kNone, std::memory_order_relaxed);
+  });
   std::size_t count = 0;
   for (std::size_t point = 0; point < lowest.size(); ++point)
     count += lowest[point] != kNone && setup.point_is_free(point) ? 1 : 0;
@@ -96,10 +102,10 @@ void assess(const Setup& setup, const NoiseField& noise, ThreadPool& pool, Summa
   summary.final_cost = totals.cost;
   summary.final_rms_px = rms(totals.squares, count);
   summary.observations_behind_camera = totals.behind;
-  const auto outliers = std::count(summary.inliers.begin(), summary.inliers.end(), false);
+  const std::size_t outliers = totals.outliers;
   summary.outlier_share = static_cast<double>(outliers) / at_least(static_cast<double>(count), 1.0);
   summary.inlier_rms_px = rms(totals.inlier_squares, count - outliers);
-  summary.undetermined_points = count_undetermined(setup);
+  summary.undetermined_points = count_undetermined(setup, pool);
   summary.unobserved_points = std::count(setup.track_lengths.begin(), setup.track_lengths.end(), 0);
   summary.unobserved_images = std::count(setup.image_observations.begin(), setup.image_observations.end(), 0);
 }

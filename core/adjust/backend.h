@@ -1,15 +1,29 @@
 #pragma once
 
 #include <optional>
+#include <string>
 #include <vector>
 
 #include "adjust/noise_field.h"
 #include "adjust/setup.h"
+#include "ba_gpu/error.h"
 #include "robust/group_scales.h"
 #include "robust/histogram.h"
 #include "robust/kernel.h"
 
 namespace ba_gpu {
+
+/// A call to the device failed.
+class DeviceFault : public BackendError {
+ public:
+  using BackendError::BackendError;
+};
+
+/// There is no driver, or no card.
+class NoDevice : public BackendError {
+ public:
+  using BackendError::BackendError;
+};
 
 /// How the reduced camera system is solved.
 enum class Method {
@@ -68,6 +82,10 @@ class Backend {
 
   /// Prepares `method`, if this back end has it and it fits in memory.
   virtual bool use(Method method) = 0;
+  /// Why use() said no.
+  [[nodiscard]] virtual std::string refusal() const {
+    return "the reduced camera system is too large for a direct solve";
+  }
   /// A method that should beat PCG runs of this many steps, judged from counts and never from timings.
   virtual std::optional<Method> cheaper_than(double pcg_steps) = 0;
 
@@ -88,6 +106,11 @@ class Backend {
 
   /// The current state, in the conditioned frame.
   virtual State download() = 0;
+  /// Goes on from a state that a back end of the same problem gave.
+  virtual void upload(const State& state) = 0;
+  /// After a DeviceFault, the only call that may be made: the latest state that the host holds, if any is later
+  /// than the start.
+  virtual std::optional<State> salvage() { return std::nullopt; }
 };
 
 }  // namespace ba_gpu

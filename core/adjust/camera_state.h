@@ -1,15 +1,8 @@
 #pragma once
-// The camera side of a back end is written once, against an Executor, which says where arrays live and how
-// loops run:
-//   Array<T>, make<T>(n), upload(vector), download(array)
-//   for_each(n, body(i))
-//   sum(n, term(i), finish(total))                             in a fixed order
-//   sum_segments(n, begin, term(k), finish(segment, total))    over k from begin[segment] to begin[segment + 1]
-//   kStepsPerLook                                              PCG steps between two reads by the host
-// Bodies capture plain pointers by value, because they may run on a device.
 
 #include <utility>
 
+#include "adjust/executor.h"
 #include "adjust/setup.h"
 
 namespace ba_gpu {
@@ -26,11 +19,8 @@ class CameraState {
         images_(executor.upload(setup.images)),
         rigid_unknown_(executor.upload(setup.rigid_unknown)),
         slot_unknown_(executor.upload(setup.slot_unknown)),
-        now_(make_version(setup)),
-        trial_(make_version(setup)),
         narrow_(executor.template make<Camera<float>>(setup.images.size())) {
-    compose(now_.rigids.data(), now_.lenses.data(), now_.cameras.data());
-    refresh_narrow();
+    upload(setup.start);
   }
 
   template <class S>
@@ -45,6 +35,7 @@ class CameraState {
   [[nodiscard]] const Rigid* rigids() const { return now_.rigids.data(); }
   [[nodiscard]] const Image* images() const { return images_.data(); }
   [[nodiscard]] const Index* rigid_unknown() const { return rigid_unknown_.data(); }
+  [[nodiscard]] const Index* slot_unknown() const { return slot_unknown_.data(); }
 
   void try_step(const double* step) {
     const Index *rigid_unknown = rigid_unknown_.data(), *slot_unknown = slot_unknown_.data();
@@ -73,6 +64,13 @@ class CameraState {
     return {executor_.download(now_.rigids), executor_.download(now_.lenses), {}};
   }
 
+  void upload(const State& state) {
+    now_ = make_version(state);
+    trial_ = make_version(state);
+    compose(now_.rigids.data(), now_.lenses.data(), now_.cameras.data());
+    refresh_narrow();
+  }
+
   // Public only because nvcc allows no device lambda in a private function.
   void compose(const Rigid* rigids, const Optics<double>* lenses, Camera<double>* cameras) {
     const Image* images = images_.data();
@@ -96,9 +94,9 @@ class CameraState {
     Array<Camera<double>> cameras;
   };
 
-  Version make_version(const Setup& setup) {
-    return {executor_.upload(setup.start.rigids), executor_.upload(setup.start.lenses),
-            executor_.template make<Camera<double>>(setup.images.size())};
+  Version make_version(const State& state) {
+    return {executor_.upload(state.rigids), executor_.upload(state.lenses),
+            executor_.template make<Camera<double>>(images_.size())};
   }
 
   Executor& executor_;

@@ -54,7 +54,7 @@ State conditioned_state(const Problem& problem, const Conditioning& conditioning
   return state;
 }
 
-void write_back(const Setup& setup, const State& state, Problem& problem) {
+void write_back(const Setup& setup, const State& state, Problem& problem, ThreadPool& pool) {
   const Conditioning& conditioning = setup.conditioning;
   for (std::size_t k = 0; k < state.rigids.size(); ++k) {
     if (setup.rigid_unknown[k] == kNone) continue;
@@ -73,9 +73,11 @@ void write_back(const Setup& setup, const State& state, Problem& problem) {
       lens.params[model_info(lens.model).parameter_of(slot)] = state.lenses[k].slot[slot];
     }
   }
-  for (std::size_t k = 0; k < problem.points.size(); ++k) {
-    if (setup.point_is_free(k)) problem.points[k] = to_array(conditioning.restore_point(state.points[k]));
-  }
+  pool.run_ranges(problem.points.size(), Setup::kPointGrain, [&](std::size_t first, std::size_t last) {
+    for (std::size_t k = first; k < last; ++k) {
+      if (setup.point_is_free(k)) problem.points[k] = to_array(conditioning.restore_point(state.points[k]));
+    }
+  });
 }
 
 }  // namespace ba_gpu

@@ -17,6 +17,6 @@ SceneScales measure_scene(const Census& census);
 State conditioned_state(const Problem& problem, const Conditioning& conditioning);
 
 /// Writes what was free into `problem`; nothing else is touched.
-void write_back(const Setup& setup, const State& state, Problem& problem);
+void write_back(const Setup& setup, const State& state, Problem& problem, ThreadPool& pool);
 
 }  // namespace ba_gpu

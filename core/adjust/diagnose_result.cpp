@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "adjust/by_observation.h"
 #include "adjust/copies.h"
 #include "adjust/diagnosis.h"
 
@@ -37,8 +38,13 @@ class Parts {
 
 class ResultCheck {
  public:
-  ResultCheck(const Setup& setup, const Options& options, bool is_annealing, Summary& summary)
-      : setup_(setup), problem_(setup.problem), options_(options), is_annealing_(is_annealing), summary_(summary) {}
+  ResultCheck(const Setup& setup, const Options& options, bool is_annealing, ThreadPool& pool, Summary& summary)
+      : setup_(setup),
+        problem_(setup.problem),
+        options_(options),
+        is_annealing_(is_annealing),
+        pool_(pool),
+        summary_(summary) {}
 
   void run() {
     if (problem_.observations.empty()) return;
@@ -69,6 +75,15 @@ class ResultCheck {
         "camera_from_world, looking down -z in BAL and Bundler files and down +z in COLMAP and NVM ones.");
   }
 
+  /// For each image or point.
+  [[nodiscard]] std::vector<Index> count_outliers(Index Observation::*owner, std::size_t owners) const {
+    std::vector<Index> counts(owners);
+    for_each_observation(problem_, pool_, [&](std::size_t k, const Observation& seen, int) {
+      if (!summary_.inliers[k]) std::atomic_ref(counts[seen.*owner]).fetch_add(1, std::memory_order_relaxed);
+    });
+    return counts;
+  }
+
   /// Returns whether the model fits as a whole.
   bool check_fit() {
     const char* advice = summary_.termination == Termination::converged
@@ -93,14 +108,12 @@ class ResultCheck {
 
   void check_fixed_points() {
     if (problem_.fixed_points.empty()) return;
-    std::vector<Index> kept(problem_.points.size());
-    for (std::size_t k = 0; k < problem_.observations.size(); ++k)
-      kept[problem_.observations[k].point] += summary_.inliers[k] ? 1 : 0;
+    const std::vector<Index> lost = count_outliers(&Observation::point, problem_.points.size());
     std::size_t fixed = 0, rejected = 0;
-    for (std::size_t k = 0; k < kept.size(); ++k) {
+    for (std::size_t k = 0; k < lost.size(); ++k) {
       if (!problem_.fixed_points[k] || setup_.track_lengths[k] == 0) continue;
       ++fixed;
-      rejected += 3 * kept[k] < setup_.track_lengths[k] ? 1 : 0;
+      rejected += 3 * lost[k] > 2 * setup_.track_lengths[k] ? 1 : 0;
     }
     // Among many, some are mismatches like any others.
     constexpr std::size_t kFew = 100;
@@ -113,13 +126,12 @@ class ResultCheck {
   }
 
   void check_images() {
-    std::vector<Index> kept(problem_.images.size()), rejected;
-    for (std::size_t k = 0; k < problem_.observations.size(); ++k)
-      kept[problem_.observations[k].image] += summary_.inliers[k] ? 1 : 0;
-    for (Index k = 0; k < kept.size(); ++k) {
+    const std::vector<Index> lost = count_outliers(&Observation::image, problem_.images.size());
+    std::vector<Index> rejected;
+    for (Index k = 0; k < lost.size(); ++k) {
       // Even a wrong pose keeps many observations of short tracks, whose points follow it.
       const double seen = setup_.image_observations[k], usual = 1 - summary_.outlier_share;
-      if (seen >= kFewestObservations && kept[k] + sqrt(seen) < 0.55 * usual * seen) rejected.push_back(k);
+      if (seen >= kFewestObservations && seen - lost[k] + sqrt(seen) < 0.55 * usual * seen) rejected.push_back(k);
     }
     if (rejected.empty()) return;
     summary_.warnings.push_back(fmt::format(
@@ -146,15 +158,18 @@ class ResultCheck {
   /// Inliers of free points tie poses to each other. Fixed points and fixed poses tie them to the world.
   void check_parts() {
     const auto world = static_cast<Index>(problem_.poses.size());
-    Parts parts(world + 1);
-    std::vector<Index> first(problem_.points.size(), kNone);
-    for (std::size_t k = 0; k < problem_.fixed_points.size(); ++k) first[k] = problem_.fixed_points[k] ? world : kNone;
-    for (std::size_t k = 0; k < problem_.observations.size(); ++k) {
-      if (!summary_.inliers[k]) continue;
-      const Index pose = problem_.images[problem_.observations[k].image].pose;
-      Index& other = first[problem_.observations[k].point];
-      if (other == kNone) other = pose;
-      if (other != pose) parts.join(pose, other);
+    const auto pose_of = [&](std::size_t k, const Observation& seen) {
+      return summary_.inliers[k] ? problem_.images[seen.image].pose : kNone;
+    };
+    const std::vector<Index> first = least_by_point(problem_, pool_, pose_of);
+    std::vector<Parts> found(pool_.size(), Parts(world + 1));
+    for_each_observation(problem_, pool_, [&](std::size_t k, const Observation& seen, int worker) {
+      const Index pose = pose_of(k, seen);
+      if (pose != kNone) found[worker].join(pose, setup_.point_is_free(seen.point) ? first[seen.point] : world);
+    });
+    Parts& parts = found[0];
+    for (Parts& other : std::span(found).subspan(1)) {
+      for (Index k = 0; k <= world; ++k) parts.join(k, other.root(k));
     }
     for (Index k = 0; k < world; ++k) {
       if (problem_.poses[k].fixed) parts.join(k, world);
@@ -179,6 +194,7 @@ class ResultCheck {
   const Problem& problem_;
   const Options& options_;
   bool is_annealing_;
+  ThreadPool& pool_;
   Summary& summary_;
 };
 
@@ -194,8 +210,9 @@ std::string list_images(const std::vector<Index>& images, const Options& options
   return images.size() > kMostNamed ? fmt::format("{} and {} more", text, images.size() - kMostNamed) : text;
 }
 
-void diagnose_result(const Setup& setup, const Options& options, bool is_annealing, Summary& summary) {
-  ResultCheck(setup, options, is_annealing, summary).run();
+void diagnose_result(const Setup& setup, const Options& options, bool is_annealing, ThreadPool& pool,
+                     Summary& summary) {
+  ResultCheck(setup, options, is_annealing, pool, summary).run();
 }
 
 }  // namespace ba_gpu

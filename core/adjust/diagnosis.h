@@ -11,7 +11,7 @@ std::vector<std::string> diagnose_start(const Setup& setup, const Options& optio
 
 /// Adds what is wrong with the result to an assessed summary, and decides whether its inliers are reliable.
 /// `is_annealing` says that the kernel was still narrowing at the end.
-void diagnose_result(const Setup& setup, const Options& options, bool is_annealing, Summary& summary);
+void diagnose_result(const Setup& setup, const Options& options, bool is_annealing, ThreadPool& pool, Summary& summary);
 
 /// "image a", "images a and b", "images a, b, c, d and 7 more".
 std::string list_images(const std::vector<Index>& images, const Options& options);

@@ -4,9 +4,9 @@
 
 namespace ba_gpu {
 
-void restore_gauge(const Setup& setup, State& state) {
+void restore_gauge(const Setup& setup, State& state, ThreadPool& pool) {
   const std::size_t frames = setup.problem.poses.size();
-  for (std::size_t point = 0; point < setup.track_lengths.size(); ++point) {
+  for (std::size_t point = 0; point < setup.problem.fixed_points.size(); ++point) {
     if (setup.track_lengths[point] > 0 && !setup.point_is_free(point)) return;
   }
 
@@ -37,7 +37,9 @@ void restore_gauge(const Setup& setup, State& state) {
     if (setup.rigid_unknown[k] == kNone) continue;
     rigid = k < frames ? fit.pose(rigid) : Rigid{rigid.rotation, fit.scale * rigid.translation};
   }
-  for (Vec3d& point : state.points) point = fit.point(point);
+  pool.run_ranges(state.points.size(), Setup::kPointGrain, [&](std::size_t first, std::size_t last) {
+    for (std::size_t k = first; k < last; ++k) state.points[k] = fit.point(state.points[k]);
+  });
 }
 
 }  // namespace ba_gpu

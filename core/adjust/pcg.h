@@ -2,12 +2,14 @@
 
 #include "adjust/backend.h"
 #include "adjust/block_jacobi.h"
+#include "adjust/coarse_space.h"
 
 namespace ba_gpu {
 
 /// The scalars of the recurrence. They live beside the vectors, and steps after the last one change nothing, so
-/// the host may queue several steps without looking.
+/// the host may queue several steps without looking. Every step is the same work on the same addresses.
 struct PcgState {
+  PcgLimits limits;
   double rho, alpha, beta;
   double decrease;  ///< of the quadratic model
   int steps, done;
@@ -25,78 +27,85 @@ class Pcg {
 
   [[nodiscard]] const int* done() const { return &static_cast<PcgState*>(state_.data())->done; }
 
-  /// Leaves the solution in system.step(). `multiply` turns system.image_step() into system.image_product().
-  /// correct(residual) gives a vector to add to the preconditioned residual, or null.
-  template <class Multiply, class Correct>
-  Step solve(ReducedSystem<Executor>& system, const PcgLimits& limits, const Multiply& multiply,
-             const Correct& correct) {
+  /// Leaves the solution in system.step(). multiply() gives the ImageProduct of system.image_step(), and
+  /// correct(residual) the Prolongation to add to the preconditioned residual. run(step) calls step(), or replays
+  /// what an earlier call did.
+  template <class Multiply, class Correct, class Run>
+  Step solve(ReducedSystem<Executor>& system, const PcgLimits& limits, const Multiply& multiply, const Correct& correct,
+             const Run& run) {
     if (system.size() == 0) return {true, 0, 0};
     preconditioner_.build(system);
-    start(system);
-    for (;;) {
-      for (int k = 0; k < Executor::kStepsPerLook; ++k) {
-        choose_direction(system, correct(vector(0)));
-        multiply();
-        advance(system, limits);
+    start(system, limits);
+    for (int queued = 0;;) {
+      for (const int last = queued + Executor::batch(last_steps_, queued); queued < last; ++queued) {
+        run([&] {
+          choose_direction(system, correct(vector(0)));
+          advance(system, multiply());
+        });
       }
       const PcgState state = executor_.download(state_)[0];
-      if (state.done != 0) return {state.steps > 0 || state.rho == 0, state.steps, state.decrease};
+      if (state.done != 0) return {state.steps > 0 || state.rho == 0, last_steps_ = state.steps, state.decrease};
     }
   }
 
-  void start(ReducedSystem<Executor>& system) {
+  void start(ReducedSystem<Executor>& system, PcgLimits limits) {
     const double* b = system.rhs();
-    double *x = system.step(), *r = vector(0), *p = vector(2);
+    double *x = system.step(), *r = vector(0);
     PcgState* state = state_.data();
     executor_.for_each(system.size(), [=] BA_HD(std::size_t k) {
-      x[k] = p[k] = 0;
+      x[k] = 0;
       r[k] = b[k];
-      if (k == 0) *state = {};
+      if (k == 0) *state = {limits, 0, 0, 0, 0, 0, 0};
     });
   }
 
-  void choose_direction(ReducedSystem<Executor>& system, const double* correction) {
+  void choose_direction(ReducedSystem<Executor>& system, Prolongation correction) {
     const auto inverse = preconditioner_.view();
     double *r = vector(0), *z = vector(1), *p = vector(2);
     PcgState* state = state_.data();
+    const std::size_t size = system.size();
     executor_.sum(
-        system.size(),
-        [=] BA_HD(std::size_t k) {
-          return r[k] * (z[k] = inverse.apply(k, r) + (correction == nullptr ? 0 : correction[k]));
-        },
+        size, [=] BA_HD(std::size_t k) { return r[k] * (z[k] = inverse.apply(k, r) + correction.at(k)); },
         [=] BA_HD(double rho) {
           state->beta = state->steps == 0 || state->done != 0 ? 0 : rho / state->rho;
           state->rho = rho;
           if (!(rho > 0)) state->done = 1;
         });
-    executor_.for_each(system.size(), [=] BA_HD(std::size_t k) { p[k] = z[k] + state->beta * p[k]; });
-    system.expand(p);
+    // G p follows the recurrence of p, so it need not wait for it.
+    const ImageStep image_step = system.expansion();
+    executor_.for_each(at_least(size, image_step.rows), [=] BA_HD(std::size_t k) {
+      const double beta = state->beta;
+      if (k < size) p[k] = z[k] + (beta == 0 ? 0 : beta * p[k]);
+      if (k < image_step.rows) image_step.set(k, z, beta == 0 ? 0 : beta * image_step.wide[k]);
+    });
   }
 
-  void advance(ReducedSystem<Executor>& system, PcgLimits limits) {
+  void advance(ReducedSystem<Executor>& system, const ImageProduct& product) {
     double *x = system.step(), *r = vector(0), *p = vector(2), *q = vector(3);
     PcgState* state = state_.data();
-    system.collapse(p, q);
-    executor_.sum(
-        system.size(), [=] BA_HD(std::size_t k) { return p[k] * q[k]; },
-        [=] BA_HD(double curvature) {
-          state->alpha = 0;
-          if (!(curvature > 0)) state->done = 1;
-          if (state->done != 0) return;
-          state->alpha = state->rho / curvature;
-          const double gain = state->alpha * state->rho / 2;
-          state->decrease += gain;
-          ++state->steps;
-          if (state->steps * gain < limits.tolerance * limits.stake(state->decrease) ||
-              state->steps >= limits.max_steps)
-            state->done = 1;
-        });
+    system.collapse(product, p, q, TakeCurvature{state});
     executor_.for_each(system.size(), [=] BA_HD(std::size_t k) {
       if (state->alpha == 0) return;
       x[k] += state->alpha * p[k];
       r[k] -= state->alpha * q[k];
     });
   }
+
+  struct TakeCurvature {
+    PcgState* state;
+
+    BA_INLINE void operator()(double curvature) const {
+      state->alpha = 0;
+      if (!(curvature > 0)) state->done = 1;
+      if (state->done != 0) return;
+      state->alpha = state->rho / curvature;
+      const double gain = state->alpha * state->rho / 2;
+      state->decrease += gain;
+      const PcgLimits& limits = state->limits;
+      if (++state->steps >= limits.max_steps || state->steps * gain < limits.tolerance * limits.stake(state->decrease))
+        state->done = 1;
+    }
+  };
 
  private:
   [[nodiscard]] double* vector(std::size_t which) const {
@@ -107,6 +116,7 @@ class Pcg {
   BlockJacobi<Executor> preconditioner_;
   typename Executor::template Array<double> vectors_;
   typename Executor::template Array<PcgState> state_;
+  int last_steps_ = 0;
 };
 
 }  // namespace ba_gpu

@@ -14,6 +14,36 @@ struct LinkView {
   [[nodiscard]] BA_INLINE Index first_of_image(std::size_t image) const { return row_begin[image * columns]; }
 };
 
+/// G x by image, in both precisions.
+struct ImageStep {
+  LinkView g;
+  std::size_t rows;
+  double* wide;
+  float* narrow;
+
+  BA_INLINE void set(std::size_t row, const double* x, double extra) const {
+    for (Index k = g.row_begin[row]; k < g.row_begin[row + 1]; ++k) extra += g.links[k].value * x[g.links[k].unknown];
+    wide[row] = extra;
+    narrow[row] = static_cast<float>(extra);
+  }
+};
+
+/// S times an ImageStep. With `first_part`, each image has a few parts that are yet to be added.
+struct ImageProduct {
+  const double* values;
+  const Index* first_part = nullptr;
+
+  [[nodiscard]] BA_INLINE double at(Index row, Index columns) const {
+    return first_part == nullptr ? values[row] : at(row / columns, row % columns, columns);
+  }
+  [[nodiscard]] BA_INLINE double at(std::size_t image, std::size_t column, Index columns) const {
+    double sum = 0;
+    for (std::size_t part = first_part[image]; part < first_part[image + 1]; ++part)
+      sum += values[part * columns + column];
+    return sum;
+  }
+};
+
 /// The reduced camera system (G^T S G + damping) x = G^T b, where a back end supplies S and b by image.
 template <class Executor>
 class ReducedSystem {
@@ -28,7 +58,7 @@ class ReducedSystem {
         links_(executor.upload(setup.links)),
         row_begin_(executor.upload(setup.row_begin)),
         column_links_(executor.upload(setup.column_links)),
-        column_begin_(executor.upload(setup.column_begin)),
+        by_unknown_(executor.segments(setup.column_begin)),
         image_sums_(executor.template make<double>(setup.images.size() * ImageSums{columns_}.size())),
         image_step_(executor.template make<double>(setup.images.size() * columns_)),
         narrow_image_step_(executor.template make<float>(image_step_.size())),
@@ -39,7 +69,7 @@ class ReducedSystem {
 
   [[nodiscard]] std::size_t size() const { return rhs_.size(); }
   [[nodiscard]] LinkView links() const {
-    return {links_.data(), row_begin_.data(), column_links_.data(), column_begin_.data(), columns_};
+    return {links_.data(), row_begin_.data(), column_links_.data(), by_unknown_.begin.data(), columns_};
   }
   /// Filled by the back end: an ImageSums for each image, and S times image_step().
   [[nodiscard]] double* image_sums() const { return image_sums_.data(); }
@@ -66,19 +96,20 @@ class ReducedSystem {
       return sums[std::size_t{link.row / g.columns} * ImageSums{g.columns}.size() + offset + link.row % g.columns];
     };
     executor_.sum_segments(
-        size(), g.column_begin,
+        by_unknown_,
         [=] BA_HD(std::size_t k) {
           const Link link = g.links[g.column_links[k]];
           return link.value * sum_of(link, 0);
         },
-        [=] BA_HD(std::size_t unknown, double total) { rhs[unknown] = total; });
+        [=] BA_HD(std::size_t unknown, double total) { return rhs[unknown] = total; }, NoTotal());
     executor_.sum_segments(
-        size(), g.column_begin,
+        by_unknown_,
         [=] BA_HD(std::size_t k) {
           const Link link = g.links[g.column_links[k]];
           return link.value * link.value * sum_of(link, ImageSums{g.columns}.diagonal(0));
         },
-        [=] BA_HD(std::size_t unknown, double total) { ridge[unknown] = total < 1e-30 ? 1 : damping * total; });
+        [=] BA_HD(std::size_t unknown, double total) { return ridge[unknown] = total < 1e-30 ? 1 : damping * total; },
+        NoTotal());
   }
 
   void stretch_step(double stride) {
@@ -86,30 +117,31 @@ class ReducedSystem {
     if (stride != 1) executor_.for_each(size(), [=] BA_HD(std::size_t k) { step[k] *= stride; });
   }
 
-  /// image_step() = G x
-  void expand(const double* x) {
-    const LinkView g = links();
-    double* wide = image_step_.data();
-    float* narrowed = narrow_image_step_.data();
-    executor_.for_each(image_step_.size(), [=] BA_HD(std::size_t row) {
-      double sum = 0;
-      for (Index k = g.row_begin[row]; k < g.row_begin[row + 1]; ++k) sum += g.links[k].value * x[g.links[k].unknown];
-      wide[row] = sum;
-      narrowed[row] = static_cast<float>(sum);
-    });
+  [[nodiscard]] ImageStep expansion() const {
+    return {links(), image_step_.size(), image_step_.data(), narrow_image_step_.data()};
   }
 
-  /// y = G^T image_product() + damping x
-  void collapse(const double* x, double* y) {
+  /// image_step() = G x
+  void expand(const double* x) {
+    const ImageStep image_step = expansion();
+    executor_.for_each(image_step.rows, [=] BA_HD(std::size_t row) { image_step.set(row, x, 0); });
+  }
+
+  /// y = G^T product + damping x, and then finish(x^T y).
+  template <class Finish>
+  void collapse(ImageProduct product, const double* x, double* y, Finish finish) {
     const LinkView g = links();
-    const double *product = image_product(), *ridge = damping();
+    const double* ridge = damping();
     executor_.sum_segments(
-        size(), g.column_begin,
+        by_unknown_,
         [=] BA_HD(std::size_t k) {
           const Link link = g.links[g.column_links[k]];
-          return link.value * product[link.row];
+          return link.value * product.at(link.row, g.columns);
         },
-        [=] BA_HD(std::size_t unknown, double total) { y[unknown] = total + ridge[unknown] * x[unknown]; });
+        [=] BA_HD(std::size_t unknown, double total) {
+          return x[unknown] * (y[unknown] = total + ridge[unknown] * x[unknown]);
+        },
+        finish);
   }
 
   /// A rig's step (turn, shift) reaches a camera mounted at (R, t) as (R turn, R shift + t x R turn).
@@ -143,7 +175,8 @@ class ReducedSystem {
   int columns_;
   bool has_mounts_;
   Array<Link> links_;
-  Array<Index> row_begin_, column_links_, column_begin_;
+  Array<Index> row_begin_, column_links_;
+  typename Executor::Segments by_unknown_;
   Array<double> image_sums_, image_step_;
   Array<float> narrow_image_step_;
   Array<double> image_product_, rhs_, damping_, step_;

@@ -37,6 +37,9 @@ struct Link {
 
 /// What the back ends are told about a problem, besides its points and observations.
 struct Setup : Census {
+  /// Points that are worth a thread's while, at a few operations each.
+  static constexpr std::size_t kPointGrain = 8192;
+
   Setup(const Problem& problem, ThreadPool& pool);
   Family family = Family::radial;
   int columns = 0;
@@ -76,5 +79,10 @@ struct Setup : Census {
   void link_images();
   void estimate_shrinkage();
 };
+
+/// The multiply-adds of a dense solve on the CPU that take as long as a matrix-free product.
+inline double product_work(const Setup& setup) {
+  return static_cast<double>(setup.problem.observations.size() + 1) * (40.0 + 4 * setup.columns);
+}
 
 }  // namespace ba_gpu

@@ -14,8 +14,7 @@ constexpr double kPatience = 3;
 
 SolverChoice::SolverChoice(Backend& backend, Damping& damping, LinearSolver wanted)
     : backend_(backend), damping_(damping), is_free_(wanted == LinearSolver::automatic) {
-  if (wanted == LinearSolver::direct && !switch_to(Method::direct))
-    throw BackendError("the reduced camera system is too large for a direct solve");
+  if (wanted == LinearSolver::direct && !switch_to(Method::direct)) throw BackendError(backend.refusal());
 }
 
 void SolverChoice::count(const Step& step) {

@@ -23,9 +23,9 @@ class Trace {
     return false;
   }
 
-  void finish(Termination termination, const char* message) {
+  void finish(Termination termination, std::string message) {
     summary_.termination = termination;
-    summary_.message = message;
+    summary_.message = std::move(message);
   }
 
   /// Does the work, and charges its time to a phase.

@@ -3,8 +3,9 @@
 #include <cstring>
 #include <numeric>
 
+#include "adjust/coarse_schedule.h"
 #include "adjust/pcg.h"
-#include "cpu/coarse_schedule.h"
+#include "cpu/coarse_level.h"
 #include "cpu/direct_solver.h"
 #include "cpu/tile_store.h"
 
@@ -36,7 +37,11 @@ class CpuBackend final : public Backend {
         system_(setup, executor_),
         pcg_(setup, executor_),
         store_(setup, layout_, cameras_, pool),
-        coarse_(setup, layout_, table, spare_bytes(setup, Method::matrix_free)),
+        coarse_(setup,
+                [this](const CoarsePlan& plan) {
+                  return CoarseLevel::make(setup_, plan, layout_, table_, spare_bytes(setup_, Method::matrix_free),
+                                           executor_, pool_);
+                }),
         workers_(pool.size()),
         run_sums_(layout_.runs.size() * ImageSums{setup.columns}.size()),
         tile_sums_(layout_.tiles.size()) {}
@@ -62,7 +67,7 @@ class CpuBackend final : public Backend {
   Evaluation linearise(const Kernel& kernel, double damping) override {
     kernel_ = kernel;
     damping_ = damping;
-    const bool direct = method_ == Method::direct, builds_coarse = !direct && coarse_.is_due(pool_);
+    const bool direct = method_ == Method::direct, builds_coarse = !direct && coarse_.is_due();
     store_.keep_linearisation(direct ? 0 : wide_ ? sizeof(double) : sizeof(float));
     if (direct) {
       assemble_direct();
@@ -158,6 +163,11 @@ class CpuBackend final : public Backend {
     return state;
   }
 
+  void upload(const State& state) override {
+    cameras_.upload(state);
+    store_.set_positions(state.points);
+  }
+
  private:
   struct Worker {
     Buffer<Vec2<float>> track_costs;
@@ -224,10 +234,12 @@ class CpuBackend final : public Backend {
                           &run_sums_[layout_.tiles[k].first_run * setup_.columns]);
       });
       layout_.sum_by_image(run_sums_.data(), setup_.columns, system_.image_product(), pool_);
+      return ImageProduct{system_.image_product()};
     };
-    const Step step = pcg_.solve(system_, limits, multiply, [&](const double* residual) {
-      return level == nullptr ? nullptr : level->correct(residual);
-    });
+    const Step step = pcg_.solve(
+        system_, limits, multiply,
+        [&](const double* residual) { return level == nullptr ? Prolongation() : level->correct(residual); },
+        [](const auto& one_step) { one_step(); });
     coarse_.count(step.pcg_steps);
     return step;
   }
@@ -266,7 +278,7 @@ class CpuBackend final : public Backend {
   ReducedSystem<HostExecutor> system_;
   Pcg<HostExecutor> pcg_;
   TileStore store_;
-  CoarseSchedule coarse_;
+  CoarseSchedule<CoarseLevel> coarse_;
   std::unique_ptr<DirectSolver> direct_;
   Method method_ = Method::matrix_free;
   bool planned_ = false;

@@ -3,18 +3,31 @@
 #include <algorithm>
 #include <vector>
 
+#include "adjust/executor.h"
 #include "support/buffer.h"
 #include "support/thread_pool.h"
 
 namespace ba_gpu::cpu {
 
-/// The Executor (see adjust/camera_state.h) of the host. Short loops stay on the calling thread.
+/// The Executor (see adjust/executor.h) of the host. Short loops stay on the calling thread.
 class HostExecutor {
  public:
   template <class T>
   using Array = Buffer<T>;
 
-  static constexpr int kStepsPerLook = 1;
+  struct Segments {
+    Array<Index> begin;
+  };
+
+  struct Crew {
+    static constexpr Index first = 0, step = 1;
+
+    static void sync() {}
+    static double* borrow(double* values, Index /*count*/) { return values; }
+    static void give_back(double* /*values*/, Index /*count*/) {}
+  };
+
+  static int batch(int /*expected*/, int /*done*/) { return 1; }
 
   explicit HostExecutor(ThreadPool& pool) : pool_(pool) {}
 
@@ -50,13 +63,33 @@ class HostExecutor {
     finish(add(0, parts_.size(), [&](std::size_t k) { return parts_[k]; }));
   }
 
-  template <class Term, class Finish>
-  void sum_segments(std::size_t count, const Index* begin, const Term& term, const Finish& finish) {
-    for_each(count, [&](std::size_t segment) { finish(segment, add(begin[segment], begin[segment + 1], term)); });
+  template <class Body>
+  void for_each_by_crew(std::size_t count, const Body& body) {
+    pool_.run_ranges(count, kHeavyGrain, [&](std::size_t first, std::size_t last) {
+      for (std::size_t k = first; k < last; ++k) body(k, Crew());
+    });
+  }
+
+  [[nodiscard]] Segments segments(const std::vector<Index>& begin) const { return {upload(begin)}; }
+
+  template <class Term, class Close, class Finish>
+  void sum_segments(const Segments& segments, const Term& term, const Close& close, const Finish& finish) {
+    const Index* begin = segments.begin.data();
+    sum(
+        segments.begin.size() - 1, [&](std::size_t k) { return close(k, add(begin[k], begin[k + 1], term)); }, finish);
+  }
+
+  template <int N, class Bounds, class Add, class Finish>
+  void sum_ranges(std::size_t count, const Bounds& bounds, const Add& add_term, const Finish& finish) {
+    for_each_by_crew(count, [&](std::size_t item, Crew) {
+      double sums[N] = {};
+      for (Range range = bounds(item); range.first < range.last; ++range.first) add_term(item, range.first, sums);
+      for (int k = 0; k < N; ++k) finish(item, k, sums[k]);
+    });
   }
 
  private:
-  static constexpr std::size_t kGrain = 1024;
+  static constexpr std::size_t kGrain = 1024, kHeavyGrain = 128;
 
   template <class Term>
   static double add(std::size_t first, std::size_t last, const Term& term) {

@@ -4,6 +4,7 @@
 #include <span>
 
 #include "adjust/backend.h"
+#include "adjust/coarse_modes.h"
 #include "cpu/layout.h"
 
 namespace ba_gpu::cpu {
@@ -49,25 +50,12 @@ struct Couplings {
   double* values;
 };
 
-/// A cluster's modes (see coarse_level.h): turn, shift and scale, then focal length, k1 and k2.
-inline constexpr std::size_t kPoseModes = 7, kModes = 10, kModePairs = kModes * (kModes + 1) / 2;
 /// The floats in a point's three coupling vectors, in a row of a block between two clusters, and in the block.
 inline constexpr std::size_t kModeRecord = 32, kModeStride = 12, kModeBlock = kModes * kModeStride;
-
-/// How an image takes part in its cluster's modes.
-struct ImageModes {
-  Vec3<float> camera_offset, pose_offset;           ///< from the cluster's centre; they differ in a rig
-  float pose_gain, lens_gain[kModes - kPoseModes];  ///< zero for what does not move
-};
 
 struct PlaceRange {
   Index first, last;
 };
-
-/// The multiply-adds of a dense solve that take as long as a matrix-free product.
-inline double product_work(const Setup& setup) {
-  return static_cast<double>(setup.problem.observations.size() + 1) * (40.0 + 4 * setup.columns);
-}
 
 struct Passes {
   /// Residuals, weights and the points' factors; the other passes follow it.

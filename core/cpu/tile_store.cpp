@@ -100,4 +100,13 @@ std::vector<Vec3d> TileStore::all_positions() const {
   return all;
 }
 
+void TileStore::set_positions(const std::vector<Vec3d>& all) {
+  pool_.run(layout_.tiles.size(), [&](std::size_t k, int) {
+    const Index* original = &layout_.original[layout_.tiles[k].first_point];
+    for (std::size_t point = 0; point < layout_.tiles[k].points; ++point) {
+      if (original[point] != kNone) positions(k)[point] = all[original[point]];
+    }
+  });
+}
+
 }  // namespace ba_gpu::cpu

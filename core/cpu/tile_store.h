@@ -28,6 +28,7 @@ class TileStore {
   void set_noise(const NoiseField& field);
   /// In the problem's order.
   [[nodiscard]] std::vector<Vec3d> all_positions() const;
+  void set_positions(const std::vector<Vec3d>& all);
 
  private:
   struct Scratch {

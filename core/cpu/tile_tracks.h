@@ -15,8 +15,15 @@ class TileTracks {
     const Index *slots, *runs;
     Index length;
 
+    using Scalar = double;
+    static constexpr Index first = 0, step = 1;
+
     [[nodiscard]] Index size() const { return length; }
-    Sighting operator[](Index k) const {
+    template <class T>
+    [[nodiscard]] T sum(T own) const {
+      return own;
+    }
+    Sighting<double> operator[](Index k) const {
       const Index slot = slots[k];
       const Index image = tile.runs[runs[k]].image;
       return {cameras + image,

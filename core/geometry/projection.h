@@ -187,30 +187,31 @@ BA_INLINE Vec2<T> residual_of(const Optics<S>& optics, const Vec3<T>& p, const V
 }
 
 /// The ray through a pixel, by Newton's method from the undistorted guess. Not of unit length.
-template <Family F>
-BA_HD Vec3d unproject(const Optics<double>& optics, const Vec2d& pixel, int iterations) {
-  Vec2d a{(pixel.x - optics.slot[kCx]) / optics.slot[kFx], (pixel.y - optics.slot[kCy]) / optics.slot[kFy]};
-  const double close = 1e-12 * optics.slot[kFx] * optics.slot[kFx];
+template <Family F, class S>
+BA_HD Vec3<S> unproject(const Optics<S>& optics, const Vec2<S>& pixel, int iterations) {
+  Vec2<S> a{(pixel.x - optics.slot[kCx]) / optics.slot[kFx], (pixel.y - optics.slot[kCy]) / optics.slot[kFy]};
+  const S close = S(1e-12) * optics.slot[kFx] * optics.slot[kFx];
   if (has_mapping<F>(optics, Mapping::equirectangular))
     return {std::sin(a.x) * std::cos(a.y), std::sin(a.y), std::cos(a.x) * std::cos(a.y)};
   if (sees_all_round<F>(optics)) {  // From the equidistant guess, by the shortest steps that meet the pixel.
-    const double angle = at_least(sqrt(dot(a, a)), 1e-9), spread = std::sin(at_most(angle, 3.0)) / angle;
-    Vec3d ray{spread * a.x, spread * a.y, std::cos(at_most(angle, 3.0))};
+    const S angle = at_least(sqrt(dot(a, a)), S(1e-9)), spread = std::sin(at_most(angle, S(3))) / angle;
+    Vec3<S> ray{spread * a.x, spread * a.y, std::cos(at_most(angle, S(3)))};
     for (int k = 0; k < iterations; ++k) {
-      const Planar<double> seen = project<F>(optics, off_the_plane(ray)).pixel;
-      const Vec2d miss = pixel - seen.at;
-      const Vec3d normal = cross(seen.dx, seen.dy);
+      const Planar<S> seen = project<F>(optics, off_the_plane(ray)).pixel;
+      const Vec2<S> miss = pixel - seen.at;
+      const Vec3<S> normal = cross(seen.dx, seen.dy);
       if (dot(miss, miss) < close || !(dot(normal, normal) > 0)) break;
       ray = ray + (1 / dot(normal, normal)) * cross(miss.x * seen.dy - miss.y * seen.dx, normal);
     }
     return ray;
   }
   for (int k = 0; k < iterations; ++k) {
-    const Planar<double> seen = project<F>(optics, Vec3d{a.x, a.y, 1}).pixel;
-    const Vec2d miss = pixel - seen.at;
-    const double determinant = seen.dx.x * seen.dy.y - seen.dx.y * seen.dy.x;
+    const Planar<S> seen = project<F>(optics, Vec3<S>{a.x, a.y, 1}).pixel;
+    const Vec2<S> miss = pixel - seen.at;
+    const S determinant = seen.dx.x * seen.dy.y - seen.dx.y * seen.dy.x;
     if (dot(miss, miss) < close || !(determinant > 0)) break;
-    a = a + (1 / determinant) * Vec2d{seen.dy.y * miss.x - seen.dx.y * miss.y, seen.dx.x * miss.y - seen.dy.x * miss.x};
+    a = a +
+        (1 / determinant) * Vec2<S>{seen.dy.y * miss.x - seen.dx.y * miss.y, seen.dx.x * miss.y - seen.dy.x * miss.x};
   }
   return {a.x, a.y, 1};
 }

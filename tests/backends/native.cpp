@@ -1,5 +1,6 @@
 #include "cpu/cpu_backend.h"
 #include "tests/backends/suite.h"
+#include "tests/helpers.h"
 
 namespace ba_gpu::test {
 
@@ -11,8 +12,13 @@ std::vector<Subject> subjects() {
     };
     list.push_back({set.name, [make] { return BackendFactory(make); }, false});
   }
-  list.push_back({"real GPU", load_cuda, true});
+  list.push_back({"real GPU", [] { return load_cuda(); }, true});
   return list;
+}
+
+TEST(CudaModule, OneOfAnotherBuildIsRefusedByName) {
+  EXPECT_TRUE(
+      fails_with("foreign_module.so is of another build (0.0.1+elsewhere)", [] { open_cuda_module(FOREIGN_MODULE); }));
 }
 
 }  // namespace ba_gpu::test

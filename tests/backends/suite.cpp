@@ -40,7 +40,8 @@ void see_again(Problem& problem, std::size_t observation, Random& random) {
 
 Problem state_of(Backend& backend, const Setup& setup) {
   Problem problem = setup.problem;
-  write_back(setup, backend.download(), problem);
+  ThreadPool pool(1);
+  write_back(setup, backend.download(), problem, pool);
   return problem;
 }
 
@@ -201,6 +202,39 @@ TEST_P(Backends, StepWithManyImagesOnOneLens) {
   Problem problem = nearly_solved(options);
   problem.fixed_points.assign(problem.points.size(), true);
   expect_dense_step(problem);
+}
+
+TEST_P(Backends, StepWithASharedLensOnFreePointsAndTracksOfEveryLength) {
+  Problem problem = nearly_solved({"blur", 0, 36, 200, 12, 0, 0, 0.1, true});
+  for (std::size_t k = 0; k < problem.points.size(); ++k) problem.fixed_points.push_back(k % 4 == 0);
+  expect_dense_step(problem);
+}
+
+TEST_P(Backends, TheCoarseLevelShortensPcgOnAChain) {
+  const Problem problem = make_scene({"blur", 0, 60, 900, 4.3, 0.5, 0, 0.02}).truth();
+  const ba_gpu::Setup setup(problem, pool_);
+  const auto step_of = [&](Backend& backend) {
+    backend.linearise({}, 1e-5);
+    return backend.solve_step({1e-4, 500});
+  };
+  const auto exact = make_cpu(setup, Precision::float64, pool_, "").backend;
+  ASSERT_TRUE(exact->use(Method::direct));
+  const Step iterated = step_of(*factory_(setup, Precision::mixed, pool_).backend);
+  EXPECT_LT(iterated.pcg_steps, 60);
+  EXPECT_NEAR(iterated.camera_decrease, step_of(*exact).camera_decrease, 1e-3 * iterated.camera_decrease);
+}
+
+TEST_P(Backends, GoesOnFromAnothersState) {
+  const Problem problem = make_scene(small_scene(4, 50)).start;
+  const ba_gpu::Setup setup(problem, pool_);
+  const auto first = make_cpu(setup, Precision::float64, pool_, "").backend,
+             second = factory_(setup, Precision::mixed, pool_).backend;
+  first->linearise({}, 1e-4);
+  first->solve_step({});
+  const double cost = first->try_step(1);
+  first->accept();
+  second->upload(first->download());
+  EXPECT_NEAR(second->linearise({}, 1e-4).cost, cost, 1e-5 * cost);
 }
 
 TEST_P(Backends, RawHistogramCountsEveryResidual) {

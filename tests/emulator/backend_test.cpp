@@ -1,5 +1,8 @@
 // What only the emulator can show about the CUDA back end: its traffic, its memory and its ways of failing.
 
+#include <algorithm>
+
+#include "backend_check.h"
 #include "cuda/cost_model.h"
 #include "tests/backends/suite.h"
 #include "tests/emulator/device.h"
@@ -8,9 +11,9 @@
 namespace ba_gpu::test {
 
 BackendFactory emulated_cuda() {
-  return [](const Setup& setup, Precision precision, ThreadPool&) {
+  return [](const Setup& setup, Precision precision, ThreadPool& pool) {
     ChosenBackend result;
-    ba_gpu_make_cuda_backend(setup, precision, result);
+    ba_gpu_make_cuda_backend(setup, precision, pool, -1, result);
     return result;
   };
 }
@@ -73,22 +76,127 @@ TEST_F(CudaOnTheEmulator, AWrongFirstCostIsSeen) {
   expect_refusal(problem, "differs from the CPU's");
 }
 
-TEST_F(CudaOnTheEmulator, EveryAllocationMayFailWithoutALeakOrAChange) {
-  const Problem start = make_scene(small_scene(3, 30)).start;
-  Options options;
-  options.linear_solver = LinearSolver::direct;
-  options.max_iterations = 1;
-  Problem problem = start;
-  solve_with(problem, options, emulated_cuda());
+TEST_F(CudaOnTheEmulator, ACardThatTheBuildLacksIsNamedWithTheFlagToSet) {
+  device().has_code = false;
+  device().architecture = 70;
+  expect_refusal(large(), "-DCMAKE_CUDA_ARCHITECTURES=70, or make CUDA_ARCHITECTURES=70, under CUDA 12");
+}
+
+TEST_F(CudaOnTheEmulator, ACardIsChosenByNumberAndTheCallersIsRestored) {
+  const Problem problem = make_scene(small_scene()).start;
+  const ba_gpu::Setup setup(problem, pool_);
+  device().count = 3;
+  ChosenBackend chosen;
+  ba_gpu_make_cuda_backend(setup, Precision::mixed, pool_, 2, chosen);
+  EXPECT_EQ(device().current, 2);
+  chosen = {};
+  EXPECT_EQ(device().current, 0);
+  EXPECT_TRUE(
+      fails_with("no CUDA device 3", [&] { ba_gpu_make_cuda_backend(setup, Precision::mixed, pool_, 3, chosen); }));
+}
+
+TEST_F(CudaOnTheEmulator, ACardThatSharesTheHostsMemoryAndHasNoPoolServes) {
+  device().is_integrated = true;
+  device().has_pool = false;
+  EXPECT_EQ(choose(make_scene(small_scene()).start, Device::cuda).name, "cuda");
+  EXPECT_EQ(device().plain_allocations, device().allocations);
+}
+
+/// A tiny problem, and steps that do not stall, so that a state is saved on the way.
+class FailingDevice : public CudaOnTheEmulator {
+ protected:
+  Summary run(Problem& problem, Device wanted) {
+    options_.backend = wanted;
+    return solve_with(problem, options_, [](const ba_gpu::Setup& setup, Precision precision, ThreadPool& pool) {
+      return emulated_cuda()(setup, precision, pool);
+    });
+  }
+
+  /// A fault may throw only while nothing has been done.
+  std::optional<Summary> run_or_throw(Problem& problem, Device wanted) {
+    try {
+      return run(problem = start_, wanted);
+    } catch (const BackendError&) {
+      EXPECT_TRUE(problem == start_);
+      return std::nullopt;
+    }
+  }
+
+  const Problem start_ = make_scene({"uav", 0, 3, 12, 3, 0.5, 0, 0.3, true}).start;
+  Options options_{"huber:scale=0.05", Device::cuda, Precision::mixed, LinearSolver::automatic, 1, 10, 0, {}};
+};
+
+TEST_F(FailingDevice, AnyAllocationMayFailWithoutALeakOrALoss) {
+  options_.linear_solver = LinearSolver::direct;
+  options_.max_iterations = 1;
+  Problem problem = start_;
+  run(problem, Device::cuda);
   const auto allocations = static_cast<int>(device().allocations);
   EXPECT_GT(allocations, 30);
   for (int k = 0; k < allocations; ++k) {
-    problem = start;
     device().failing_allocation = k;
-    EXPECT_THROW(solve_with(problem, options, emulated_cuda()), BackendError) << k;
-    EXPECT_TRUE(problem == start);
+    const auto summary = run_or_throw(problem, Device::cuda);
+    EXPECT_TRUE(!summary || summary->termination == Termination::failed) << k;
+    EXPECT_TRUE(problem == start_);
     EXPECT_EQ(emulator::allocated_bytes(), 0);
   }
+}
+
+TEST_F(FailingDevice, AutoGoesOnOnTheCpuWhicheverCallFails) {
+  options_.kernel = "auto";
+  options_.max_iterations = 2;
+  Problem problem = start_;
+  const double expected = run(problem, Device::automatic).final_rms_px;
+  const auto calls = static_cast<int>(device().calls);
+  int carried_on = 0;
+  for (int k = 0; k < calls; ++k) {
+    emulator::reset();
+    device().failing_call = k;
+    const auto summary = run_or_throw(problem, Device::automatic);
+    EXPECT_EQ(emulator::allocated_bytes(), 0);
+    if (!summary) {  // While it was being made, which choose_backend answers with the CPU.
+      EXPECT_EQ(carried_on, 0) << k;
+      continue;
+    }
+    ++carried_on;
+    EXPECT_EQ(summary->backend, "cpu") << k;
+    EXPECT_TRUE(warns_of("The GPU failed in mid-solve", summary->warnings)) << k;
+    EXPECT_LT(summary->final_rms_px, 1.5 * expected) << k;
+  }
+  EXPECT_GT(carried_on, 100);
+}
+
+TEST_F(FailingDevice, ALateFaultKeepsTheSavedState) {
+  Problem problem = start_;
+  int accepted = 0, fails_at = 0;
+  std::size_t saved = 0;
+  options_.max_iterations = 16;
+  options_.progress = [&](const Iteration& it) {
+    if (it.index > 0 && it.accepted && ++accepted == 8)
+      saved = it.index, fails_at = static_cast<int>(device().calls) + 5;
+    return true;
+  };
+  const Summary whole = run(problem, Device::cuda);
+  ASSERT_GT(accepted, 8);
+  options_.progress = {};
+  for (const Device wanted : {Device::cuda, Device::automatic}) {
+    emulator::reset();
+    device().failing_call = fails_at;
+    const Summary summary = run(problem = start_, wanted);
+    const double resumed = wanted == Device::cuda ? summary.final_cost : summary.iterations.at(saved + 1).cost;
+    EXPECT_NEAR(resumed, whole.iterations[saved].cost, 1e-4 * resumed);
+    EXPECT_EQ(summary.termination == Termination::failed, wanted == Device::cuda);
+  }
+}
+
+TEST_F(CudaOnTheEmulator, TheCheckByPhasePassesASoundDeviceAndFailsAFaultyOne) {
+  const Problem problem = make_scene(small_scene()).start;
+  const auto passes = [&] {
+    return std::ranges::all_of(check_against_cpu(problem, {}, emulated_cuda()), &PhaseCheck::passed);
+  };
+  EXPECT_TRUE(passes());
+  device().spoiled_upload_bytes = problem.images.size() * sizeof(float);  // Not what the first cost depends on.
+  EXPECT_FALSE(passes());
 }
 
 TEST_F(CudaOnTheEmulator, MemoryAndTrafficOfAnIteration) {
@@ -110,24 +218,29 @@ TEST_F(CudaOnTheEmulator, MemoryAndTrafficOfAnIteration) {
     EXPECT_EQ(device().uploaded_bytes + device().allocations, 0) << phase;
     return device();
   };
+  backend->linearise({}, 1e-4);  // Plans the coarse level.
+  EXPECT_EQ(device().plain_allocations + device().pageable_bytes, 0);
   EXPECT_EQ(counted("linearise", [&] { backend->linearise({}, 1e-4); }).waits, 1);
+  const auto two = counted("2 PCG steps", [&] { backend->solve_step({0, 2}); });
   const auto four = counted("4 PCG steps", [&] { backend->solve_step({0, 4}); });
-  const auto eight = counted("8 PCG steps", [&] { backend->solve_step({0, 8}); });
-  EXPECT_EQ(four.waits, 1);
-  EXPECT_EQ(eight.waits, 2);
-  EXPECT_LT(eight.downloaded_bytes, 100);
+  EXPECT_EQ(two.waits, 1);
+  EXPECT_EQ(four.graph_launches, 4);
+  EXPECT_EQ(four.launches - two.launches, 2 * 8);
+  EXPECT_LT(four.downloaded_bytes, 200);
   EXPECT_EQ(counted("try, accept", [&] { backend->try_step(1), backend->accept(); }).waits, 1);
   EXPECT_EQ(counted("histogram", [&] { backend->count_residuals({}, Residuals::corrected); }).downloaded_bytes,
             sizeof(Histogram::counts) + (NoiseGroups::kFirstImage + problem.images.size()) * sizeof(GroupSums));
 }
 
-TEST_F(CudaOnTheEmulator, SlowPcgGivesWayToAnExplicitMatrix) {
+TEST_F(CudaOnTheEmulator, OnlySlowPcgPaysForALibrary) {
   SceneOptions options = small_scene(400, 12000);
   options.kind = "blur";
   const Problem chain = make_scene(options).start;
   const auto backend = choose(chain, Device::cuda).backend;
-  EXPECT_EQ(backend->cheaper_than(5), std::nullopt);
-  EXPECT_EQ(backend->cheaper_than(500), Method::direct);
+  device().launches = 0;
+  EXPECT_EQ(backend->cheaper_than(50), std::nullopt);
+  EXPECT_EQ(device().launches, 0);  // Nor is the pattern looked for.
+  EXPECT_EQ(backend->cheaper_than(20000), Method::direct);
 }
 
 }  // namespace

@@ -1,5 +1,7 @@
 // That the emulator catches what it promises to.
 
+#include <numeric>
+
 #include "cuda/reduce.cuh"
 #include "tests/emulator/device.h"
 #include "tests/helpers.h"
@@ -57,7 +59,8 @@ class Emulator : public testing::Test {
     return result;
   }
 
-  Stream stream_;
+  ThreadPool pool_{2};
+  Stream stream_{pool_, 8192};
   DeviceBuffer<double> out_{128};
 };
 
@@ -117,6 +120,25 @@ TEST_F(Emulator, CatchesAWrongMask) {
 TEST_F(Emulator, CatchesADivergentBarrier) {
   for (const bool by_leaving : {true, false})
     EXPECT_TRUE(catches("divergent barrier", [&] { stream_.launch(diverge, {1, 64}, by_leaving); }));
+}
+
+TEST_F(Emulator, CopiesLargerThanThePinnedMemoryArriveWhole) {
+  for (const std::size_t size : {1, 2047, 2048, 2049, 10000}) {
+    std::vector<unsigned> values(size);
+    std::iota(values.begin(), values.end(), 7);
+    const auto first = stream_.upload(values), second = stream_.upload(std::vector<unsigned>(size));
+    EXPECT_EQ(stream_.download(first), values);
+  }
+  EXPECT_EQ(emulator::device().pageable_bytes, 0);
+}
+
+TEST_F(Emulator, AGraphReplaysItsLaunchesAndTakesNothingElse) {
+  const DeviceBuffer<unsigned> next = stream_.zeros<unsigned>(1), tickets(32);
+  Stream::Graph graph, other;
+  for (int k = 0; k < 3; ++k)
+    stream_.replay(graph, [&] { stream_.launch(take_tickets, {1, 32}, next.data(), tickets.data()); });
+  EXPECT_EQ(stream_.download(next)[0], 96);
+  EXPECT_TRUE(catches("cannot be recorded", [&] { stream_.replay(other, [&] { stream_.wait(); }); }));
 }
 
 TEST_F(Emulator, RefusesLaunchesOverTheLimits) {

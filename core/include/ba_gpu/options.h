@@ -31,6 +31,8 @@ struct Options {
   /// What warnings call an image. Without it they give its index.
   std::function<std::string(std::size_t image)> image_name{};
 
+  int device_index = -1;  ///< which GPU, as CUDA numbers them; -1 is the calling thread's current one
+
   /// Throws InputError for a value out of range or a malformed kernel.
   void validate() const;
 };

@@ -220,6 +220,7 @@ class Failing final : public Backend {
     inner_->reseat(kernel, threshold, round);
   }
   State download() override { return inner_->download(); }
+  void upload(const State& state) override { inner_->upload(state); }
 
  private:
   std::unique_ptr<Backend> inner_;

@@ -7,9 +7,13 @@
 namespace thrust::cuda {
 
 struct HostInPlaceOfStream {
+  template <class Allocator>
+  HostInPlaceOfStream operator()(Allocator& /*scratch*/) const {
+    return {};
+  }
   [[nodiscard]] auto on(cudaStream_t /*stream*/) const { return thrust::host; }
 };
 
-inline constexpr HostInPlaceOfStream par;
+inline constexpr HostInPlaceOfStream par_nosync;
 
 }  // namespace thrust::cuda

@@ -1,24 +1,29 @@
 #pragma once
 
-#include "cpu/coarse_level.h"
+#include <functional>
 
-namespace ba_gpu::cpu {
+#include "adjust/coarse_plan.h"
+
+namespace ba_gpu {
 
 /// Decides from counts of PCG steps when the coarse level is worth building. Where tracks are short it is cheap,
 /// and is built at once. Otherwise, and again as it ages, it waits until it would have saved twice its price.
+/// A Level gives the price of inverting it, in matrix-free products, as factor_price().
+template <class Level>
 class CoarseSchedule {
  public:
-  CoarseSchedule(const Setup& setup, const Layout& layout, const PassTable& table, double most_bytes)
-      : setup_(setup), layout_(layout), table_(table), most_bytes_(most_bytes) {}
+  /// `make` returns null for a plan that is too fine for the back end.
+  CoarseSchedule(const Setup& setup, std::function<std::unique_ptr<Level>(const CoarsePlan&)> make)
+      : setup_(setup), make_(std::move(make)) {}
 
   /// Null until the first build.
-  [[nodiscard]] CoarseLevel* level() const { return level_.get(); }
+  [[nodiscard]] Level* level() const { return level_.get(); }
 
   /// If this says so, the caller must build level() with the coming linearisation.
-  bool is_due(ThreadPool& pool) {
-    const double price = level_ ? level_->price() : CoarseLevel::likely_price(setup_);
+  bool is_due() {
+    const double price = coarse_assembly_price(setup_) + (level_ ? level_->factor_price() : 0);
     if (avoidable_steps_ < 2 * price && (planned_ || price > kCheap)) return false;
-    if (!std::exchange(planned_, true)) level_ = CoarseLevel::plan(setup_, layout_, table_, most_bytes_, pool);
+    if (!std::exchange(planned_, true)) level_ = plan_coarse_level(setup_, make_);
     avoidable_steps_ = 0;
     return is_fresh_ = level_ != nullptr;
   }
@@ -38,13 +43,11 @@ class CoarseSchedule {
   static constexpr int kFewSteps = 7;
 
   const Setup& setup_;
-  const Layout& layout_;
-  const PassTable& table_;
-  double most_bytes_;
-  std::unique_ptr<CoarseLevel> level_;
+  std::function<std::unique_ptr<Level>(const CoarsePlan&)> make_;
+  std::unique_ptr<Level> level_;
   bool planned_ = false, is_fresh_ = false;
   int usual_steps_ = kFewSteps;
   double avoidable_steps_ = 0;
 };
 
-}  // namespace ba_gpu::cpu
+}  // namespace ba_gpu
