@@ -41,6 +41,10 @@ bool apply_colmap_flag(const std::string& flag, const std::string& value, SolveA
     solve.options.max_iterations = parse_colmap_value<int>(flag, value);
   } else if (name == "use_gpu") {
     solve.options.backend = parse_colmap_value<bool>(flag, value) ? Device::automatic : Device::cpu;
+  } else if (name == "gpu_index") {
+    const std::string first = value.substr(0, value.find(','));
+    solve.options.device_index = parse_colmap_value<int>(flag, first);
+    if (first != value) fmt::print(stderr, "note: {} lists several GPUs; ba_gpu uses the first\n", flag);
   } else if (name == "function_tolerance" && parse_colmap_value<double>(flag, value) > 0) {
     solve.options.tolerance = parse_colmap_value<double>(flag, value);
   } else {

@@ -27,6 +27,8 @@ void add_solver_flags(CLI::App& command, Options& options) {
   add_choice(command, "--backend", options.backend,
              {{"auto", Device::automatic}, {"cpu", Device::cpu}, {"cuda", Device::cuda}},
              "Where to solve; auto takes a usable GPU for large problems");
+  command.add_option("--device", options.device_index, "Which GPU, as CUDA numbers them; default: the first")
+      ->type_name("N");
   add_choice(command, "--precision", options.precision, {{"mixed", Precision::mixed}, {"double", Precision::float64}},
              "mixed (the default) iterates in float32 on a float64 state");
   add_choice(command, "--linear-solver", options.linear_solver,

@@ -130,7 +130,7 @@ void bind_adjustment(nb::module_& module) {
       .def(
           "solve",
           [](Model& model, const std::string& kernel, int backend, int precision, int linear_solver, int threads,
-             int max_iterations, double tolerance, const nb::object& progress) {
+             int max_iterations, double tolerance, const nb::object& progress, int device) {
             return solve_model(model,
                                {kernel,
                                 static_cast<Device>(backend),
@@ -139,11 +139,13 @@ void bind_adjustment(nb::module_& module) {
                                 threads,
                                 max_iterations,
                                 tolerance,
-                                {}},
+                                {},
+                                {},
+                                device},
                                progress);
           },
           "kernel"_a, "backend"_a, "precision"_a, "linear_solver"_a, "threads"_a, "max_iterations"_a, "tolerance"_a,
-          "progress"_a.none());
+          "progress"_a.none(), "device"_a);
   module.def("make_model", make_model, "poses"_a, "fixed_poses"_a, "mounts"_a, "fixed_mounts"_a, "lenses"_a, "images"_a,
              "points"_a, "fixed_points"_a, "indices"_a, "pixels"_a, "source"_a.none());
   module.def(

@@ -51,6 +51,7 @@ class Model:
         max_iterations: int,
         tolerance: float,
         progress: _Progress,
+        device: int,
     ) -> dict[str, Any]: ...
 
 class Odometry:

@@ -81,11 +81,13 @@ def solve(
     max_iterations: int = 100,
     tolerance: float = 1e-6,
     progress: Callable[[Iteration], bool | None] | None = None,
+    device: int = -1,
 ) -> Summary:
     """Refines a Problem or a pycolmap.Reconstruction in place, without holding the GIL.
 
     `kernel` is "name[:key=value,...]", as in "huber:scale=1.5". `fix` and `free` apply to this call only, on top
     of the problem's own flags. `progress` is called after each step, and stops the solve by returning False.
+    `device` is the GPU as CUDA numbers them; -1 is the current one.
     Ctrl-C, or an exception from `progress`, is raised once the last accepted state has been stored.
     """
     if not isinstance(problem, Problem) and not hasattr(problem, "write_binary"):
@@ -102,7 +104,7 @@ def solve(
     )
     model = view._native()
     try:
-        fields = model.solve(kernel, *choices, threads, max_iterations, tolerance, progress)
+        fields = model.solve(kernel, *choices, threads, max_iterations, tolerance, progress, device)
     finally:
         target._take_state(model)
         if target is not problem:
