@@ -16,12 +16,15 @@ install = missing=; if command -v dpkg-query >/dev/null; then for package in $(1
 
 # The CUDA module takes minutes to compile, so these targets build it only where a GPU could load it.
 CUDA ?= $(if $(shell command -v nvidia-smi),ON,OFF)
+# For the cards in this machine, if it has any; or give a list such as "80;90".
+CUDA_ARCHITECTURES ?= $(if $(shell nvidia-smi -L 2>/dev/null | grep ^GPU),native)
+CUDA_FLAGS = -DBA_GPU_CUDA=$(CUDA) $(if $(CUDA_ARCHITECTURES),-DCMAKE_CUDA_ARCHITECTURES="$(CUDA_ARCHITECTURES)")
 
 .PHONY: build run test test-tools sanitize benchmarks deb packages clean
 
 build:
 	@$(call install,$(PACKAGES))
-	cmake -S . -B $(BUILD) -DBA_GPU_CUDA=$(CUDA) -DBA_GPU_TESTS=OFF -DBA_GPU_PYTHON=OFF $(CMAKE_FLAGS)
+	cmake -S . -B $(BUILD) $(CUDA_FLAGS) -DBA_GPU_TESTS=OFF -DBA_GPU_PYTHON=OFF $(CMAKE_FLAGS)
 	cmake --build $(BUILD) -j $(JOBS)
 
 run: build
@@ -39,7 +42,7 @@ test-tools:
 	@$(VENV)/bin/pip install --quiet --only-binary :all: pycolmap || echo "pycolmap is not available; its tests will skip"
 
 test: test-tools
-	cmake -S . -B $(BUILD) -DBA_GPU_CUDA=$(CUDA) -DBA_GPU_TESTS=ON -DBA_GPU_PYTHON=ON \
+	cmake -S . -B $(BUILD) $(CUDA_FLAGS) -DBA_GPU_TESTS=ON -DBA_GPU_PYTHON=ON \
 	  -DPython_EXECUTABLE=$(VENV)/bin/python $(CMAKE_FLAGS)
 	cmake --build $(BUILD) -j $(JOBS)
 	ctest --test-dir $(BUILD) -j $(JOBS) --output-on-failure
