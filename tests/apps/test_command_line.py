@@ -96,7 +96,11 @@ def test_bench_and_backends_say_whether_a_gpu_ran(run, scene, load):
         assert "no GPU was timed" in done.stdout
         assert entry["cuda_unavailable"] in run(scene, "--backend", "cuda", code=1).stderr
     else:
-        assert entry["agree"]
+        assert entry["agree"] and all(check["passed"] for check in entry["checks"])
+    run("bench", "--sizes", "2000,5000", "--repeats", 1, "--json", "b.json")
+    small, large = load("b.json")
+    assert small["cpu"] and small["observations"] < large["observations"]
+    assert "device" in run(scene, "--device", -2, code=2).stderr
 
 
 def test_names_stay_text_in_every_report(run, scene, load):
