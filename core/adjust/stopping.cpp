@@ -2,6 +2,14 @@
 
 namespace ba_gpu {
 
+namespace {
+
+/// Under a heavy core a reweighted step takes only about this much of what is left to gain (see Stride), as measured
+/// on real photographs. A few images between two sets of matches creep on at that pace.
+constexpr double kHeavyShortfall = 0.1;
+
+}  // namespace
+
 StoppingRule::StoppingRule(const Setup& setup, double tolerance)
     : tolerance_(tolerance),
       unknowns_(setup.unknowns),
@@ -16,7 +24,7 @@ bool StoppingRule::has_stalled(const Attempt& attempt, const Kernel& kernel) con
   if (!attempt.is_valid() || is_still_bending(attempt, negligible, variance)) return false;
   const bool is_plain = attempt.is_accepted() && attempt.stride == 1;
   return (is_plain ? attempt.gain() : attempt.step.model_decrease()) <= negligible ||
-         is_within_noise(attempt, variance);
+         is_within_noise(attempt, has_light_core(kernel) ? variance : kHeavyShortfall * variance);
 }
 
 /// Whether the step moves the cameras by far less than their uncertainty. Reweighting would otherwise go on for as

@@ -4,6 +4,11 @@
 
 namespace ba_gpu {
 
+/// Whether it is a mixture whose core is near a Gaussian.
+inline bool has_light_core(const Kernel& kernel) {
+  return kernel.family == Shape::mixture && kernel.member[0].shape > 10;
+}
+
 /// A step, and what came of trying it.
 struct Attempt {
   Step step;

@@ -15,7 +15,7 @@ class Stride {
 
   void after(const Attempt& attempt, const Kernel& kernel, bool stalled, bool is_far_off) {
     // Under a light core that has found its scale, all that is slow is two views that disagree, taking sides by chance.
-    const bool is_light = kernel.family == Shape::mixture && kernel.member[0].shape > kLightNu && !is_far_off;
+    const bool is_light = has_light_core(kernel) && !is_far_off;
     const bool learns =
         !stalled && !is_light && attempt.stride == 1 && attempt.is_accepted() && kernel.family != Shape::l2;
     // Along the step the model falls by 2 s - s^2 and the cost by 2 s - c s^2, which is least at s = 1 / c.
@@ -26,7 +26,6 @@ class Stride {
  private:
   /// With more curvature than this, a stretch gains under a tenth.
   static constexpr double kFlat = 0.7;
-  static constexpr double kLightNu = 10;
   /// Up to this, a plain step and a stretched one together leave at most a third of the error in any stiff direction.
   static constexpr double kLongest = 3;
 
