@@ -156,9 +156,9 @@ Mixture fit_mixture(const Histogram& histogram, const Mixture& start, double abs
   Histogram rest = histogram;
   std::fill_n(rest.counts.begin(), first, 0);
   Mixture fit = fit_mixture(rest.cells(4), histogram.dimension, Histogram::lower_edge(first), start, absorbed_share);
-  // Narrowing never lowers the upper quartile. The heaviest core has it at two of its scales.
+  // Narrowing never lowers the upper quartile. A Gaussian has it at 1.15 sigmas.
   const double hold = std::min(absorbed_share * absorbed_share / (kMuchAbsorbed * kMuchAbsorbed), 1.0);
-  fit.sigma = std::max(fit.sigma, hold * sqrt(histogram.quantile(0.75) / histogram.dimension) / 2);
+  fit.sigma = std::max(fit.sigma, hold * sqrt(histogram.quantile(0.75) / histogram.dimension) / 1.15);
   return fit;
 }
 
