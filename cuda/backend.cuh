@@ -96,7 +96,8 @@ class CudaBackend final : public Backend {
   }
 
   double try_step(double stride) override {
-    const bool at_floor = method_ == Method::matrix_free && damping_ < 5 * Damping::kNarrowFloor;
+    const bool at_floor = setup_.problem.poses.size() >= kShortestChain && method_ == Method::matrix_free &&
+                          damping_ < 5 * Damping::kNarrowFloor;
     if (at_floor) sum_damped();
     system_.stretch_step(stride);
     system_.expand(system_.step());
@@ -220,6 +221,8 @@ class CudaBackend final : public Backend {
   /// row that each gain over half as much as the last are creeping along the bending of a long chain.
   static constexpr double kSoftShare = 0.01;
   static constexpr int kStepsOfCreep = 3;
+  /// With fewer poses, what creeps is the reweighting, which no exact step would help.
+  static constexpr std::size_t kShortestChain = 64;
 
   /// Calls body<Family, working precision>().
   template <class Body>

@@ -10,7 +10,7 @@
 #define __global__
 #define __device__
 #define __shared__
-#define __launch_bounds__(threads)
+#define __launch_bounds__(...)
 using dim3 = emulator::Extent;
 
 inline const dim3& threadIdx = emulator::position().thread;
