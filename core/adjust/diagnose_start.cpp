@@ -128,13 +128,14 @@ class StartCheck {
                           l.observed.y - scale.y * l.predicted.y - offset.y);
       });
     };
-    const double large = kLargeMiss * setup_.reach_px;
-    if (landings.size() < kFewestSightings || !(miss_under({1, 1}, {0, 0}) > large)) return std::nullopt;
+    if (landings.size() < kFewestSightings) return std::nullopt;
+    const double large = kLargeMiss * setup_.reach_px, miss = miss_under({1, 1}, {0, 0});
+    if (!(miss > large)) return std::nullopt;
     const auto [scale_x, offset_x] = fit_line(landings, &Vec2d::x);
     const auto [scale_y, offset_y] = fit_line(landings, &Vec2d::y);
     const double left = kExplains * miss_under({scale_x, scale_y}, {offset_x, offset_y}),
                  offset = std::hypot(offset_x, offset_y);
-    if (!(left < miss_under({1, 1}, {0, 0})) || !(std::min(abs(scale_x), abs(scale_y)) > 0.02)) return std::nullopt;
+    if (!(left < miss) || !(std::min(abs(scale_x), abs(scale_y)) > 0.02)) return std::nullopt;
     if (scale_x < 0 || scale_y < 0) {
       if (needs_scale) return std::nullopt;
       return fmt::format("their {} the other way", scale_x >= 0   ? "y axis runs"
