@@ -7,14 +7,10 @@
 #include <chrono>
 #include <utility>
 
+#include "support/cores.h"
+
 namespace ba_gpu {
 namespace {
-
-int usable_cores() {
-  cpu_set_t allowed;
-  if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) return CPU_COUNT(&allowed);
-  return static_cast<int>(std::max(1U, std::thread::hardware_concurrency()));
-}
 
 /// Linux often starts a thread on its creator's core, and takes longer to move it than a small solve lasts.
 /// Barring that core for a moment moves it at once; after that it may run anywhere again.
