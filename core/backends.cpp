@@ -53,7 +53,8 @@ decltype(&ba_gpu_make_cuda_backend) open_cuda_module(const std::string& path) {
 
 BackendFactory load_cuda(int device_index) {
   // The module is opened only if a driver exists, and only once it is wanted. Both stay loaded.
-  if (dlopen("libcuda.so.1", RTLD_LAZY | RTLD_LOCAL) == nullptr) throw NoDevice("no CUDA driver is installed");
+  static const bool has_driver = dlopen("libcuda.so.1", RTLD_LAZY | RTLD_LOCAL) != nullptr;
+  if (!has_driver) throw NoDevice("no CUDA driver is installed");
   return [device_index](const Setup& setup, Precision precision, ThreadPool& pool) {
     ChosenBackend result;
     open_cuda_module(find_module())(setup, precision, pool, device_index, result);

@@ -10,7 +10,7 @@
 #include "adjust/gauge.h"
 #include "adjust/levenberg_marquardt.h"
 #include "backends.h"
-#include "support/buffer.h"
+#include "lease.h"
 
 namespace ba_gpu {
 
@@ -78,8 +78,8 @@ std::optional<State> minimise_anywhere(const Setup& setup, ChosenBackend chosen,
 Summary solve_with(Problem& problem, const Options& options, const BackendFactory& factory) {
   const Stopwatch clock;
   options.validate();
-  Arena arena(std::min<std::size_t>(160 * (problem.observations.size() + 1), 8 << 20));  // All of a small solve.
-  ThreadPool pool(options.threads, [&](int worker) { arena.join(worker == 1); });
+  const Lease lease(options.workspace, options.threads, problem.observations.size());
+  ThreadPool& pool = lease.pool();
   const Setup setup(problem, pool);
   KernelSchedule schedule(KernelSpec::parse(options.kernel), setup);
   ChosenBackend chosen = factory(setup, options.precision, pool);

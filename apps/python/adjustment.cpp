@@ -112,6 +112,8 @@ nb::dict solve_model(Model& model, const Options& given, const nb::object& callb
 
 void bind_adjustment(nb::module_& module) {
   using Unlocked = nb::call_guard<nb::gil_scoped_release>;
+  nb::class_<Workspace>(module, "Workspace", "Threads and memory that last from one solve to the next.")
+      .def(nb::init<>());
   // Choices arrive as their positions in the enumerations.
   nb::class_<Model>(module, "Model")
       .def("state", state_of)
@@ -130,7 +132,7 @@ void bind_adjustment(nb::module_& module) {
       .def(
           "solve",
           [](Model& model, const std::string& kernel, int backend, int precision, int linear_solver, int threads,
-             int max_iterations, double tolerance, const nb::object& progress, int device) {
+             int max_iterations, double tolerance, const nb::object& progress, int device, Workspace* workspace) {
             return solve_model(model,
                                {kernel,
                                 static_cast<Device>(backend),
@@ -141,11 +143,12 @@ void bind_adjustment(nb::module_& module) {
                                 tolerance,
                                 {},
                                 {},
-                                device},
+                                device,
+                                workspace},
                                progress);
           },
           "kernel"_a, "backend"_a, "precision"_a, "linear_solver"_a, "threads"_a, "max_iterations"_a, "tolerance"_a,
-          "progress"_a.none(), "device"_a);
+          "progress"_a.none(), "device"_a, "workspace"_a.none());
   module.def("make_model", make_model, "poses"_a, "fixed_poses"_a, "mounts"_a, "fixed_mounts"_a, "lenses"_a, "images"_a,
              "points"_a, "fixed_points"_a, "indices"_a, "pixels"_a, "source"_a.none());
   module.def(

@@ -38,10 +38,13 @@ thread_local Arena* current_arena = nullptr;
 
 }  // namespace
 
-Arena::Arena(std::size_t bytes)
-    : size_(round_up(bytes, kHugePage)), memory_(map_pages(size_)), outer_(std::exchange(current_arena, this)) {}
+Arena::Use::Use(Arena& arena) : outer_(std::exchange(current_arena, &arena)) {
+  if (arena.memory_.use_count() == 1) arena.used_ = 0;
+}
 
-Arena::~Arena() { current_arena = outer_; }
+Arena::Use::~Use() { current_arena = outer_; }
+
+Arena::Arena(std::size_t bytes) : size_(round_up(bytes, kHugePage)), memory_(map_pages(size_)) {}
 
 void Arena::join(bool fault_in) {
   current_arena = this;
@@ -54,7 +57,7 @@ void Arena::join(bool fault_in) {
 std::shared_ptr<void> Arena::take(std::size_t bytes) {
   std::size_t used = used_;
   do {
-    if (used + bytes > size_) return nullptr;
+    if (used + bytes > size_ || bytes > at_least(size_ / 4, kHugePage)) return nullptr;
   } while (!used_.compare_exchange_weak(used, used + bytes));
   return {memory_, static_cast<char*>(memory_.get()) + used};
 }
@@ -62,7 +65,7 @@ std::shared_ptr<void> Arena::take(std::size_t bytes) {
 std::shared_ptr<void> allocate_pages(std::size_t bytes) {
   if (kSanitized) return from_heap(bytes);
   bytes = round_up(bytes + 1, kAlignment);
-  if (current_arena != nullptr && bytes <= kHugePage) {
+  if (current_arena != nullptr) {
     if (std::shared_ptr<void> memory = current_arena->take(bytes)) return memory;
   }
   return bytes > kHugePage / 2 ? map_pages(bytes) : from_heap(bytes);

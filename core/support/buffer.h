@@ -11,25 +11,33 @@ namespace ba_gpu {
 /// pages would take a sixth of a small solve. It returns to the system with its last owner. Throws std::bad_alloc.
 std::shared_ptr<void> allocate_pages(std::size_t bytes);
 
-/// Huge pages for the small arrays of the thread that makes it, and of those that join it and end before it does.
-/// Nothing is handed out twice; once it is full, arrays come from the heap.
+/// Huge pages for the small arrays of a thread that uses it, and of those that join it and end before it does.
+/// Nothing is handed out twice in one use; once it is full, arrays come from the heap.
 class Arena {
  public:
+  /// While this lasts, the thread's arrays come from the arena: from its start, if all earlier ones are gone.
+  class Use {
+   public:
+    explicit Use(Arena& arena);
+    Use(const Use&) = delete;
+    Use& operator=(const Use&) = delete;
+    ~Use();
+
+   private:
+    Arena* outer_;
+  };
+
   explicit Arena(std::size_t bytes);
-  Arena(const Arena&) = delete;
-  Arena& operator=(const Arena&) = delete;
-  ~Arena();
 
   /// With `fault_in`, this thread has the system clear the pages now, so that no other waits for that later.
   void join(bool fault_in);
-  /// Null if there is no room.
+  /// Null if there is no room, or if the array would take much of it.
   std::shared_ptr<void> take(std::size_t bytes);
 
  private:
   std::size_t size_;
   std::shared_ptr<void> memory_;
   std::atomic<std::size_t> used_{0};
-  Arena* outer_;
 };
 
 /// An aligned array that is not initialised, so that the threads that fill it also pay for its pages.

@@ -6,7 +6,7 @@ ba_gpu.write(problem, "refined")
 """
 
 from . import smoothing
-from ._core import BackendError, InputError, Iteration
+from ._core import BackendError, InputError, Iteration, Workspace
 from ._core import version as __version__
 from ._kernel import Kernel, Tuning, tune
 from ._problem import Lens, Problem, read, write
@@ -24,6 +24,7 @@ __all__ = [
     "Registration",
     "Summary",
     "Tuning",
+    "Workspace",
     "__version__",
     "read",
     "read_scan",

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from . import _pycolmap
 from ._checks import Flags, choice
-from ._core import Iteration
+from ._core import Iteration, Workspace
 from ._kernel import Kernel
 from ._problem import Problem
 
@@ -82,12 +82,14 @@ def solve(
     tolerance: float = 1e-6,
     progress: Callable[[Iteration], bool | None] | None = None,
     device: int = -1,
+    workspace: Workspace | None = None,
 ) -> Summary:
     """Refines a Problem or a pycolmap.Reconstruction in place, without holding the GIL.
 
     `kernel` is "name[:key=value,...]", as in "huber:scale=1.5". `fix` and `free` apply to this call only, on top
     of the problem's own flags. `progress` is called after each step, and stops the solve by returning False.
-    `device` is the GPU as CUDA numbers them; -1 is the current one.
+    `device` is the GPU as CUDA numbers them; -1 is the current one. Many small solves are quicker if they share a
+    `workspace`.
     Ctrl-C, or an exception from `progress`, is raised once the last accepted state has been stored.
     """
     if not isinstance(problem, Problem) and not hasattr(problem, "write_binary"):
@@ -104,7 +106,7 @@ def solve(
     )
     model = view._native()
     try:
-        fields = model.solve(kernel, *choices, threads, max_iterations, tolerance, progress, device)
+        fields = model.solve(kernel, *choices, threads, max_iterations, tolerance, progress, device, workspace)
     finally:
         target._take_state(model)
         if target is not problem:

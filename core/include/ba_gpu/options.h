@@ -4,6 +4,7 @@
 #include <string>
 
 #include "ba_gpu/summary.h"
+#include "ba_gpu/workspace.h"
 
 namespace ba_gpu {
 
@@ -20,7 +21,7 @@ struct Options {
   Device backend = Device::automatic;
   Precision precision = Precision::mixed;
   LinearSolver linear_solver = LinearSolver::automatic;
-  int threads = 0;  ///< 0 uses every core; the result does not depend on it
+  int threads = 0;  ///< 0 uses every core that the process may; the result does not depend on it
   int max_iterations = 100;
   double tolerance = 1e-6;  ///< stop when a step lowers the cost by less than this fraction
 
@@ -32,6 +33,8 @@ struct Options {
   std::function<std::string(std::size_t image)> image_name{};
 
   int device_index = -1;  ///< which GPU, as CUDA numbers them; -1 is the calling thread's current one
+
+  Workspace* workspace = nullptr;  ///< not owned; without one, a solve starts its own threads
 
   /// Throws InputError for a value out of range or a malformed kernel.
   void validate() const;

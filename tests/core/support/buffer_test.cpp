@@ -12,6 +12,7 @@ TEST(Arena, ArraysOfSeveralThreadsAreDisjointAndOutliveIt) {
   std::vector<Buffer<std::size_t>> arrays(200);  // More than it holds.
   {
     Arena arena(4 << 20);
+    const Arena::Use use(arena);
     ThreadPool pool(4, [&](int worker) { arena.join(worker == 1); });
     pool.run(arrays.size(), [&](std::size_t k, int) { std::fill_n(arrays[k].at_least(61 * k), 61 * k, k); });
   }
