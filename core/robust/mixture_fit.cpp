@@ -24,6 +24,8 @@ constexpr double kFloorPerAbsorbed = 2, kMostFloor = 0.6, kPricePerAbsorbed = 10
 constexpr double kMuchAbsorbed = 0.2;
 /// A core counts as heavy below this many degrees of freedom.
 constexpr double kHeavyNu = 10;
+/// In log nu. Two maxima lie on either side of kHeavyNu, and much further apart.
+constexpr double kSameNu = 0.4;
 
 double logistic(double x) { return 1 / (1 + exp(-x)); }
 double logit(double p) { return log(p / (1 - p)); }
@@ -44,23 +46,19 @@ class Likelihood {
         floor_(floor),
         least_sigma_(0.7 * sqrt(floor / dimension)),  // A narrower core could hide under the floor.
         tail_price_(kTailPrice + kPricePerAbsorbed * absorbed_share * absorbed_share),
-        counts_(cells.size()) {
+        counts_(cells.size()),
+        by_terms_(cells.size(), 6) {
     for (Eigen::Index k = 0; k < counts_.size(); ++k) counts_[k] = cells[k].count;
   }
 
-  [[nodiscard]] Maximum climb_from(const Mixture& start) const {
+  /// Gives up where it nears a `known` maximum.
+  [[nodiscard]] Maximum climb_from(const Mixture& start, const Mixture* known = nullptr) {
     Coordinates x = to_coordinates(start);
-    Eigen::VectorXd logs = logs_at(x);
-    double best = score(x, logs);
+    Eigen::MatrixX4d slopes(cells_.size(), 4);
+    double best = score(x);
     for (int iteration = 0; iteration < 50; ++iteration) {
-      Eigen::MatrixX4d slopes(cells_.size(), 4);
-      Coordinates gradient;
-      for (int k = 0; k < 4; ++k) {
-        const Coordinates nudged = x + 1e-6 * Coordinates::Unit(k);
-        const Eigen::VectorXd there = logs_at(nudged);
-        slopes.col(k) = (there - logs) / 1e-6;
-        gradient[k] = (score(nudged, there) - best) / 1e-6;
-      }
+      if (known != nullptr && abs(log(from_coordinates(x).nu / known->nu)) < kSameNu) break;
+      const Coordinates gradient = differentiate(x, slopes);
       Eigen::Matrix4d information = slopes.transpose().lazyProduct(counts_.asDiagonal() * slopes);
       information.diagonal() += prior_weight_ + Coordinates::Constant(1e-6);
       Coordinates step = information.llt().solve(gradient);
@@ -68,9 +66,11 @@ class Likelihood {
       step /= std::max(1.0, step.cwiseAbs().maxCoeff());
 
       int halvings = 0;
-      for (; halvings < 10 && !(score(x + step, logs = logs_at(x + step)) > best); ++halvings) step /= 2;
+      double reached = best;
+      for (; halvings < 10 && !((reached = score(x + step)) > best); ++halvings) step /= 2;
       if (halvings == 10) break;
-      best = score(x += step, logs);
+      best = reached;
+      x += step;
     }
     return {from_coordinates(x), best};
   }
@@ -94,24 +94,63 @@ class Likelihood {
             log(at_least(m.tail_width - least_tail_width(m.nu), 0.5))};
   }
 
-  [[nodiscard]] Eigen::VectorXd logs_at(const Coordinates& x) const {
-    const MixtureDensity density(from_coordinates(x), dimension_);
-    const double given = log(density.share_above(floor_));
-    Eigen::VectorXd logs(cells_.size());
-    for (Eigen::Index k = 0; k < logs.size(); ++k) logs[k] = density.log_at(cells_[k].t) - given;
-    return logs;
+  /// For the core, then the tail: the log of its density at t is a - b log(1 + c t), given that t is above the floor.
+  using Terms = Eigen::Matrix<double, 6, 1>;
+
+  [[nodiscard]] Terms terms_at(const Coordinates& x) const {
+    const Mixture m = from_coordinates(x);
+    const MixtureDensity density(m, dimension_);
+    const double peak = density.log_core_peak() - log(density.share_above(floor_)), tail_scale = m.sigma * m.tail_width;
+    return {peak,
+            (m.nu + dimension_) / 2,
+            1 / (m.nu * m.sigma * m.sigma),
+            peak + density.kernel().tail_log_odds,
+            (1.0 + dimension_) / 2,
+            1 / (tail_scale * tail_scale)};
   }
 
-  [[nodiscard]] double score(const Coordinates& x, const Eigen::VectorXd& logs) const {
+  [[nodiscard]] double log_prior(const Coordinates& x) const {
     const double tail_share = kMostTailShare * logistic(x[2]);
-    return counts_.dot(logs) - counts_.sum() * tail_price_ * tail_share * tail_share -
+    return -counts_.sum() * tail_price_ * tail_share * tail_share -
            prior_weight_.dot((x - prior_mean_).cwiseAbs2()) / 2;
+  }
+
+  /// Leaves each cell's slopes by the terms.
+  double score(const Coordinates& x) {
+    const Terms& terms = terms_ = terms_at(x);
+    double sum = log_prior(x);
+    for (Eigen::Index k = 0; k < counts_.size(); ++k) {
+      const double t = cells_[k].t, core_base = 1 + terms[2] * t, tail_base = 1 + terms[5] * t;
+      const double core_log = log(core_base), core = terms[0] - terms[1] * core_log;
+      const double tail = terms[3] - terms[4] * log(tail_base), lesser = exp(-at_most(abs(core - tail), 50.0));
+      const double inlier = (core > tail ? 1 : lesser) / (1 + lesser);
+      sum += counts_[k] * (std::max(core, tail) + log(1 + lesser));
+      by_terms_.row(k) << inlier, -inlier * core_log, -inlier * terms[1] * t / core_base, 1 - inlier, 0,
+          (inlier - 1) * terms[4] * t / tail_base;
+    }
+    return sum;
+  }
+
+  /// The gradient of the last score(), which was at x, and each cell's slopes.
+  Coordinates differentiate(const Coordinates& x, Eigen::MatrixX4d& slopes) const {
+    constexpr double kNudge = 1e-6;
+    Eigen::Matrix<double, 6, 4> chain;
+    Coordinates gradient;
+    for (int k = 0; k < 4; ++k) {
+      const Coordinates nudged = x + kNudge * Coordinates::Unit(k);
+      chain.col(k) = (terms_at(nudged) - terms_) / kNudge;
+      gradient[k] = (log_prior(nudged) - log_prior(x)) / kNudge;
+    }
+    slopes = by_terms_.lazyProduct(chain);
+    return gradient + slopes.transpose().lazyProduct(counts_);
   }
 
   const std::vector<Histogram::Cell>& cells_;
   int dimension_;
   double floor_, least_sigma_, tail_price_;
   Eigen::VectorXd counts_;
+  Terms terms_;
+  Eigen::Matrix<double, Eigen::Dynamic, 6> by_terms_;
   // These matter only for a handful of residuals, or for the width of a tail that holds nothing.
   Coordinates prior_mean_{0, -3, -3, 3}, prior_weight_{0, 0.1, 0.1, 0.3};
 };
@@ -132,21 +171,21 @@ double MixtureDensity::share_above(double floor) const {
   const double step = sqrt(floor) / kSteps, log_area = log_sphere_area(kernel_.dimension);
   double sum = 0;
   for (int k = 0; k <= kSteps; ++k) {
-    const double r = k * step;
-    sum += (k % kSteps == 0 ? 1 : 2 + 2 * (k % 2)) * std::pow(r, kernel_.dimension - 1) * exp(log_at(r * r) + log_area);
+    const double r = k * step, power = kernel_.dimension == 1 ? 1 : std::pow(r, kernel_.dimension - 1);
+    sum += (k % kSteps == 0 ? 1 : 2 + 2 * (k % 2)) * power * exp(log_at(r * r) + log_area);
   }
   return 1 - sum * step / 3;
 }
 
 Mixture fit_mixture(const std::vector<Histogram::Cell>& cells, int dimension, double floor, const Mixture& start,
                     double absorbed_share) {
-  const Likelihood likelihood(cells, dimension, floor, absorbed_share);
+  Likelihood likelihood(cells, dimension, floor, absorbed_share);
   const Likelihood::Maximum near = likelihood.climb_from(start);
   // A heavy core, and a light one with a close tail, explain much the same, and a ridge lies between them.
   const bool is_heavy = near.mixture.nu < kHeavyNu;
   if (!is_heavy && near.mixture.tail_width > 2 * least_tail_width(kHeavyNu)) return near.mixture;
-  const Likelihood::Maximum far =
-      likelihood.climb_from(is_heavy ? Mixture{start.sigma, 100, 0.35, 4} : Mixture{start.sigma, 2, 0.1, 20});
+  const Likelihood::Maximum far = likelihood.climb_from(
+      is_heavy ? Mixture{start.sigma, 100, 0.35, 4} : Mixture{start.sigma, 2, 0.1, 20}, &near.mixture);
   return far.score > near.score ? far.mixture : near.mixture;
 }
 

@@ -23,6 +23,8 @@ class MixtureDensity {
   [[nodiscard]] double log_at(double t) const;
   /// The probability of a squared norm above `floor`, which must lie within the core.
   [[nodiscard]] double share_above(double floor) const;
+  [[nodiscard]] double log_core_peak() const { return log_peak_; }
+  [[nodiscard]] const Kernel& kernel() const { return kernel_; }
 
  private:
   Kernel kernel_;
