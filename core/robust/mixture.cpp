@@ -46,9 +46,10 @@ double MixtureTuner::update(const Histogram& histogram) {
   }
 
   Mixture used = fit_;
-  // Annealing keeps residuals within reach, so it need not be wider than the largest of them.
-  used.sigma = std::max(
-      {fit_.sigma, std::min(sigma_ / 2, sqrt(histogram.quantile(1))), hints_.least_sigma, std::exchange(at_least_, 0)});
+  // Annealing keeps residuals within reach, so it need not be wider than a Gaussian that holds all but a few of them.
+  // A Gaussian has 99.99% within 3.9 sigmas. Where a few residuals are vital, all count.
+  const double reach = hints_.start_sigma > 0 ? sqrt(histogram.quantile(1)) : sqrt(histogram.quantile(0.9999)) / 3.9;
+  used.sigma = std::max({fit_.sigma, std::min(sigma_ / 2, reach), hints_.least_sigma, std::exchange(at_least_, 0)});
   used.tail_share = 1 / (1 + (1 - used.tail_share) / (hints_.tail_odds * used.tail_share));
   const double moved = std::exchange(is_first_, false) ? 1 : abs(log(used.sigma / sigma_));
   sigma_ = used.sigma;

@@ -21,7 +21,8 @@ struct Mixture {
   [[nodiscard]] double noise() const;
 };
 
-/// The `auto` kernel. Its scale at most halves in an update, which anneals a solve that starts far away.
+/// The `auto` kernel. While residuals lie beyond its reach, its scale at most halves in an update, which anneals a
+/// solve that starts far away.
 class MixtureTuner : public Tuner {
  public:
   MixtureTuner(const KernelSpec& spec, int dimension, const TunerHints& hints);

@@ -133,7 +133,7 @@ TEST(Auto, SigmaHoldsTwoThirdsOfAHeavyCore) {
   EXPECT_NEAR(t / sqrt(2 + t * t), 0.6827, 0.005);
 }
 
-TEST(Auto, TheScaleAtMostHalves) {
+TEST(Auto, TheScaleAtMostHalvesWhileAResidualIsOutOfReach) {
   const auto tuner = make_tuner(KernelSpec::parse("auto"), 1);
   tuner->update(every_residual_and_histogram(contaminated(100, 0, 1, 2000), 1).second);
   const double before = tuner->kernel().member[0].scale;
@@ -141,8 +141,8 @@ TEST(Auto, TheScaleAtMostHalves) {
   with_straggler.add(1e4);
   tuner->update(with_straggler);
   EXPECT_DOUBLE_EQ(tuner->kernel().member[0].scale, before / 2);
-  tuner->update(small);  // With nothing left to keep within reach, it goes down to the largest residual.
-  EXPECT_DOUBLE_EQ(tuner->kernel().member[0].scale, sqrt(small.quantile(1)));
+  tuner->update(small);  // With nothing left to keep within reach, it goes straight to the noise.
+  EXPECT_NEAR(tuner->kernel().member[0].scale, 1, 0.05);
 }
 
 TEST(Tuners, CopeWithNoResidualsOneOrOnlyZeros) {
