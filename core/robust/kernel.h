@@ -28,6 +28,8 @@ enum class Shape {
 struct Member {
   double scale = 1;
   double shape = 0;  ///< the exponent, degrees of freedom or alpha, where the family has one
+
+  bool operator==(const Member&) const = default;
 };
 
 struct Kernel {
@@ -40,6 +42,8 @@ struct Kernel {
   double tail_width = 1;
   double tail_log_odds = 0;
   double log_peak = 0;  ///< ln(1 + those odds)
+
+  bool operator==(const Kernel&) const = default;
 };
 
 template <class T>
