@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "support/cores.h"
+#include "support/stopwatch.h"
 
 namespace ba_gpu {
 namespace {
@@ -63,7 +64,9 @@ void ThreadPool::run_then_commit(std::size_t tasks, const Task& task, const Task
     try {
       if (!failed) task(k, worker);
       spin_until([&] { return turn == k || failed; });
+      const Stopwatch watch;
       if (!failed) commit(k, worker);
+      if (watcher_) watched_.commits += watch.seconds();
       ++turn;
     } catch (...) {
       failed = true;
@@ -72,8 +75,20 @@ void ThreadPool::run_then_commit(std::size_t tasks, const Task& task, const Task
   });
 }
 
-void ThreadPool::dispatch(std::size_t tasks, const Task& task, int shares) {
-  if (tasks <= 1 || size() == 1) {
+void ThreadPool::measure(std::size_t tasks, const Task& task, std::size_t width) {
+  watched_ = {0, 0, 0, width};
+  const Stopwatch watch;
+  for (std::size_t k = 0; k < tasks; ++k) {
+    task(k, 0);
+    const double before = std::exchange(watched_.seconds, watch.seconds());
+    watched_.longest_task = std::max(watched_.longest_task, watched_.seconds - before);
+  }
+  watcher_(watched_);
+}
+
+void ThreadPool::dispatch(std::size_t tasks, const Task& task, int shares, std::size_t width) {
+  if (watcher_) return measure(tasks, task, width);
+  if (width <= 1 || size() == 1) {
     for (std::size_t k = 0; k < tasks; ++k) task(k, 0);
     return;
   }
