@@ -4,12 +4,12 @@
 
 #include <climits>
 
-#include "adjust/assessment.h"
 #include "adjust/conditioning.h"
 #include "adjust/diagnosis.h"
 #include "adjust/gauge.h"
 #include "adjust/levenberg_marquardt.h"
 #include "backends.h"
+#include "cpu/assessment.h"
 #include "lease.h"
 
 namespace ba_gpu {
@@ -49,6 +49,7 @@ std::optional<State> minimise_anywhere(const Setup& setup, ChosenBackend chosen,
     summary.backend_detail = chosen.detail;
     try {
       minimise(setup, *chosen.backend, schedule, options, trace);
+      chosen.backend->shrink();
       return summary.iterations.size() > 1 ? std::optional(chosen.backend->download()) : std::nullopt;
     } catch (const DeviceFault& fault) {
       const bool goes_on = options.backend == Device::automatic && summary.termination != Termination::cancelled;
@@ -81,7 +82,7 @@ Summary solve_with(Problem& problem, const Options& options, const BackendFactor
   const Lease lease(options.workspace, options.threads, problem.observations.size());
   ThreadPool& pool = lease.pool();
   const Setup setup(problem, pool);
-  KernelSchedule schedule(KernelSpec::parse(options.kernel), setup);
+  KernelSchedule schedule(KernelSpec::parse(options.kernel), setup, pool);
   ChosenBackend chosen = factory(setup, options.precision, pool);
 
   Summary summary;
@@ -93,7 +94,9 @@ Summary solve_with(Problem& problem, const Options& options, const BackendFactor
 
   const double solved = clock.seconds();
   summary.kernel = RobustKernel(schedule.fitted());
-  const Fit start = measure_fit(setup, schedule.noise(), summary.kernel, pool);
+  TabulatedKernel kernel;
+  kernel.assign(schedule.kernel(), options.precision == Precision::float64);
+  const Fit start = measure_fit(setup, schedule.noise(), kernel, pool);
   summary.initial_cost = start.cost;
   summary.initial_rms_px = start.rms_px;
   summary.warnings = diagnose_start(setup, options);
@@ -102,7 +105,7 @@ Summary solve_with(Problem& problem, const Options& options, const BackendFactor
     write_back(setup, *state, problem, pool);
     state.reset();
   }
-  assess(setup, schedule.noise(), pool, summary);
+  assess(setup, schedule.noise(), kernel, pool, summary);
   const bool is_annealing = schedule.is_annealing() && summary.iterations.size() > 1 && summary.kernel.name() == "auto";
   diagnose_result(setup, options, is_annealing, pool, summary);
   summary.warnings.insert(summary.warnings.end(), faults.begin(), faults.end());

@@ -15,7 +15,7 @@ namespace ba_gpu::gpu {
 /// All that the host reads of a linearisation or a step.
 struct Totals {
   double cost, point_decrease, damped;
-  unsigned without_derivative, counting;
+  unsigned cramped, counting;
 };
 
 // Functions that hold device lambdas are public only because nvcc requires it.
@@ -85,7 +85,7 @@ class CudaBackend final : public Backend {
     if (builds_coarse) coarse_.level()->invert(system_.damping());
     if (method_ != Method::matrix_free) explicit_->assemble(points_.world(), points_.linearisation<double>());
     linearised_ = read_totals(1);
-    return {linearised_.cost, static_cast<double>(linearised_.without_derivative)};
+    return {linearised_.cost, static_cast<double>(linearised_.cramped)};
   }
 
   Step solve_step(const PcgLimits& limits) override {
@@ -102,8 +102,12 @@ class CudaBackend final : public Backend {
     system_.stretch_step(stride);
     system_.expand(system_.step());
     cameras_.try_step(system_.step());
-    const Trial trial{cameras_.trial_cameras(), system_.image_step<double>(), points_.trial_positions(),
-                      linearised_.cost / static_cast<double>(layout_.observations()), stride};
+    const Trial trial{cameras_.trial_cameras(),
+                      system_.image_step<double>(),
+                      points_.trial_positions(),
+                      linearised_.cost,
+                      linearised_.cost / static_cast<double>(layout_.observations()),
+                      stride};
     with_types(wide_, [&]<Family F, class S>() {
       executor_.launch(step_points<F, S>, over_teams(layout_), points_.world(), points_.linearisation<S>(),
                        system_.image_step<S>(), kernel_, trial);
@@ -183,7 +187,7 @@ class CudaBackend final : public Backend {
         [=] BA_HD(std::size_t k) { return stride == 1 || (original[k] & (stride - 1)) == 0 ? costs[k] : 0; },
         [=] BA_HD(double sum) {
           totals->cost = sum;
-          totals->without_derivative = totals->counting;
+          totals->cramped = totals->counting;
           totals->counting = 0;
         });
     return executor_.download(totals_)[0];
@@ -233,10 +237,10 @@ class CudaBackend final : public Backend {
     });
   }
 
-  void factor_points(bool wide, const Kernel& kernel, double damping, unsigned* without_derivative) {
+  void factor_points(bool wide, const Kernel& kernel, double damping, unsigned* cramped) {
     with_types(wide, [&]<Family F, class S>() {
       executor_.launch(linearise_points<F, S>, over_teams(layout_), points_.world(), points_.linearisation<S>(), kernel,
-                       static_cast<S>(damping), without_derivative);
+                       static_cast<S>(damping), cramped);
     });
   }
 

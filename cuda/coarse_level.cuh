@@ -17,7 +17,7 @@ class CoarseLevel {
   }
 
   CoarseLevel(const Setup& setup, const CoarsePlan& plan, DeviceExecutor& executor)
-      : CoarseLevel(setup, plan, ClusterMembers(plan.cluster_of_image, plan.clusters), executor) {}
+      : CoarseLevel(setup, plan, Buckets(plan.clusters, plan.cluster_of_image), executor) {}
 
   [[nodiscard]] double factor_price() const { return price_; }
 
@@ -92,7 +92,7 @@ class CoarseLevel {
   }
 
  private:
-  CoarseLevel(const Setup& setup, const CoarsePlan& plan, const ClusterMembers& images, DeviceExecutor& executor)
+  CoarseLevel(const Setup& setup, const CoarsePlan& plan, const Buckets& images, DeviceExecutor& executor)
       : executor_(executor),
         family_(setup.family),
         size_(static_cast<Index>(plan.size())),

@@ -78,8 +78,9 @@ static __global__ void __launch_bounds__(kBlock)
   const Team team(world);
   for (Index k = team.first; team.has_point() && k < team.size(); k += team.step) {
     const Index slot = team.slot(k), image = world.slot_image[slot];
-    precision[slot] =
-        groups.precision(factors, image, world.cameras[image], world.positions[team.point()], world.slot_pixel[slot]);
+    const Camera<double>& camera = world.cameras[image];
+    precision[slot] = groups.precision(factors, image, camera.optics, camera.to_local(world.positions[team.point()]),
+                                       world.slot_pixel[slot]);
   }
 }
 

@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "adjust/image_graph.h"
+#include "adjust/graph.h"
 #include "adjust/reduced_system.h"
 #include "cuda/device_executor.cuh"
 #include "cuda/image_kernels.cuh"
@@ -35,7 +35,7 @@ class ExplicitSystem {
     return blocks * (8.0 * setup.columns * setup.columns + 12) + (method == Method::direct ? 8.5 * n * n : 0);
   }
 
-  ExplicitSystem(const Setup& setup, const ImageGraph& graph, Method method, DeviceExecutor& executor,
+  ExplicitSystem(const Setup& setup, const Graph& graph, Method method, DeviceExecutor& executor,
                  ReducedSystem<DeviceExecutor>& system)
       : executor_(executor),
         system_(system),

@@ -14,7 +14,7 @@ class MethodPlanner {
       : setup_(setup), layout_(layout), card_(card), stream_(stream), sparsity_(Sparsity::least(setup)) {}
 
   /// Call once fits() has said yes.
-  [[nodiscard]] const ImageGraph& graph() const { return graph_.value(); }
+  [[nodiscard]] const Graph& graph() const { return graph_.value(); }
 
   /// `extra_bytes` is what else the change would take.
   bool fits(Method method, double extra_bytes) {
@@ -48,7 +48,7 @@ class MethodPlanner {
   bool& refused(Method method) { return refused_[method == Method::direct ? 1 : 0]; }
 
   void find_graph() {
-    const ImageGraph& found = graph_.emplace(find_image_graph(layout_, setup_.images.size(), stream_));
+    const Graph& found = graph_.emplace(find_image_graph(layout_, setup_.images.size(), stream_));
     sparsity_ = {static_cast<double>(found.neighbours.size()), 0};
     for (std::size_t image = 0; image < setup_.images.size(); ++image)
       sparsity_.searches += static_cast<double>(found.of(image).size()) * setup_.image_observations[image] / 2;
@@ -59,7 +59,7 @@ class MethodPlanner {
   const Card& card_;
   Stream& stream_;
   Sparsity sparsity_;
-  std::optional<ImageGraph> graph_;
+  std::optional<Graph> graph_;
   std::array<bool, 2> refused_{};
 };
 

@@ -4,7 +4,7 @@
 #include <bit>
 #include <numeric>
 
-#include "adjust/image_graph.h"
+#include "adjust/graph.h"
 #include "cuda/team.cuh"
 
 namespace ba_gpu::gpu {
@@ -25,13 +25,13 @@ static __global__ void __launch_bounds__(kBlock) mark_pairs(LayoutView layout, s
   }
 }
 
-inline ImageGraph find_image_graph(const Layout& layout, std::size_t images, Stream& stream) {
+inline Graph find_image_graph(const Layout& layout, std::size_t images, Stream& stream) {
   const std::size_t row_words = ceil_div(images, 32);
   const DeviceBuffer<unsigned> marks = stream.zeros<unsigned>(images * row_words);
   stream.launch(mark_pairs, over_teams(layout), layout.view(), row_words, marks.data());
   std::vector<unsigned> bits = stream.download(marks);
 
-  ImageGraph graph{std::vector<std::size_t>(images + 1), {}};
+  Graph graph{std::vector<std::size_t>(images + 1), {}};
   const auto each_row = [&](const auto& visit) {
     stream.pool().run_ranges(images, 256, [&](std::size_t first, std::size_t last) {
       for (std::size_t image = first; image < last; ++image) visit(image, &bits[image * row_words]);

@@ -12,7 +12,7 @@ inline constexpr int kResidentBlocks = F == Family::general && sizeof(S) == size
 /// Residuals, weights and Jacobians, summed into each point's block, which is then factored.
 template <Family F, class S>
 __global__ void __launch_bounds__(kBlock, (kResidentBlocks<F, S>))
-    linearise_points(World world, Linearisation<S> out, Kernel kernel, S damping, unsigned* without_derivative) {
+    linearise_points(World world, Linearisation<S> out, Kernel kernel, S damping, unsigned* cramped) {
   const Team team(world);
   if (!team.has_point()) return;
   const Vec3d position = world.positions[team.point()];
@@ -23,7 +23,7 @@ __global__ void __launch_bounds__(kBlock, (kResidentBlocks<F, S>))
     const Weighed<F, S> seen(world, kernel, position, slot);
     losses += seen.loss;
     out.slot_weight[slot] = seen.weight;
-    if (!seen.usable && without_derivative != nullptr) atomicAdd(without_derivative, 1U);
+    if (!seen.clear && cramped != nullptr) atomicAdd(cramped, 1U);
     if (seen.weight == 0) continue;
     const Camera<S>& camera = out.cameras[world.slot_image[slot]];
     sums += PointSums<S>::of(jacobian_at<F>(camera, position).point_rows(transpose(camera.rotation)), seen.weight,
@@ -74,7 +74,7 @@ struct Trial {
   const Camera<double>* cameras;
   const double* image_step;
   Vec3d* positions;
-  double slack, stride;
+  double total_cost, slack, stride;
 };
 
 /// Back-substitution, the points' update, and their new costs.
@@ -109,7 +109,7 @@ __global__ void __launch_bounds__(kBlock) rescue_points(World world, Kernel kern
   const Track<double> track(world, trial.cameras);
   if (!track.has_point() || costs[track.point()] != kNeedsRescue) return;
   Vec3d position = trial.positions[track.point()];
-  const double cost = rescue_point<F>(track, kernel, world.positions[track.point()], position);
+  const double cost = rescue_point<F>(track, kernel, trial.total_cost, world.positions[track.point()], position);
   if (!track.leads()) return;
   trial.positions[track.point()] = position;
   costs[track.point()] = cost;
@@ -122,7 +122,8 @@ __global__ void __launch_bounds__(kBlock) reseat_points(World world, const Camer
   const Track<float> track(world, cameras);
   if (!track.has_point() || world.anchor[track.point()] == kNone) return;
   Vec3d position = positions[track.point()];
-  if (!is_in_doubt(reseating::consensus<F>(track, position, threshold).inliers, track.size())) return;
+  const auto inliers = static_cast<Index>(reseating::consensus<F>(track, position, threshold).inliers);
+  if (!is_in_doubt(inliers, track.size())) return;
   reseat_point<F>(track, kernel, threshold, round, position);
   if (track.leads()) positions[track.point()] = position;
 }

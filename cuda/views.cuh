@@ -61,7 +61,7 @@ struct Weighed {
   Vec2<S> residual;
   double loss;
   S weight;
-  bool usable;
+  bool usable, clear;
 
   BA_INLINE Weighed(const World& world, const Kernel& kernel, const Vec3d& position, std::size_t slot) {
     const Camera<double>& camera = world.cameras[world.slot_image[slot]];
@@ -73,6 +73,7 @@ struct Weighed {
     residual = {static_cast<S>(r.x), static_cast<S>(r.y)};
     loss = vote * (kernel.family == Shape::l2 ? t : narrow.rho);
     usable = has_derivative<F>(camera.optics, p);
+    clear = is_clear<F>(camera.optics, p);
     weight = usable ? vote * precision * narrow.weight : 0;
   }
 };

@@ -34,7 +34,8 @@ void add_solver_flags(CLI::App& command, Options& options) {
   add_choice(command, "--linear-solver", options.linear_solver,
              {{"auto", LinearSolver::automatic}, {"pcg", LinearSolver::pcg}, {"direct", LinearSolver::direct}},
              "auto starts with PCG and turns to Cholesky when that is cheaper");
-  command.add_option("--threads", options.threads, "Default: every core. The result does not depend on it");
+  command.add_option("--threads", options.threads,
+                     "Default: every core, within any CPU quota. The result does not depend on it");
   command.add_option("--max-iterations", options.max_iterations, "The most steps to try")->capture_default_str();
   command.add_option("--tolerance", options.tolerance, "Stop when a step gains less than this share of the cost")
       ->capture_default_str();

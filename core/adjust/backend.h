@@ -34,7 +34,7 @@ enum class Method {
 
 struct Evaluation {
   double cost = 0;
-  double without_derivative = 0;  ///< observations in a camera's plane, which get no weight
+  double cramped = 0;  ///< observations of a point in their camera's plane or near its centre (see is_clear)
 };
 
 struct ResidualCounts {
@@ -44,7 +44,7 @@ struct ResidualCounts {
 };
 
 /// Residuals are counted with the points all but undamped.
-inline constexpr double kCountingDamping = 1e-7;
+inline constexpr double kCountingDamping = 1e-7, kMostCountingDamping = 5e-6;
 
 enum class Residuals {
   raw,        ///< two-dimensional, as they are
@@ -56,12 +56,13 @@ struct PcgLimits {
   double tolerance = 0.1;  ///< stop when step i adds less than tolerance / i of the model's decrease so far
   int max_steps = 500;
   double cost = HUGE_VAL;  ///< before the step; a back end with a two-level preconditioner sets it
+  double negligible = 0;   ///< a decrease that would count as a stall, and so need not be found exactly
 
   /// The stake is what a step's gain is set against, in place of the decrease so far. With two levels no long, slow
   /// tail hides behind a small gain, so a step that matters may stop sooner; but one that takes away most of the cost
   /// goes on, to shrink what is left.
   [[nodiscard]] BA_INLINE double stake(double decrease) const {
-    if (decrease < 1e-3 * cost) return decrease;
+    if (decrease < 1e-3 * cost) return cost < HUGE_VAL ? at_least(decrease, negligible) : decrease;
     return at_most(3 * decrease, 0.3 * at_least(cost - decrease, 1e-2 * decrease));
   }
 };
@@ -92,6 +93,9 @@ class Backend {
   /// Builds the damped normal equations at the current state, with the points eliminated.
   virtual Evaluation linearise(const Kernel& kernel, double damping) = 0;
   virtual Step solve_step(const PcgLimits& limits) = 0;
+  /// Says, before try_step(), what count_residuals() will be asked for if the step is accepted. A back end may then
+  /// count on its way, with the weights that made the step.
+  virtual void foresee_count(Residuals /*residuals*/) {}
   /// Forms the state after `stride` times the step, and returns its cost under the kernel of the last linearise(),
   /// which it uses up.
   virtual double try_step(double stride) = 0;
@@ -106,6 +110,8 @@ class Backend {
 
   /// The current state, in the conditioned frame.
   virtual State download() = 0;
+  /// Frees what download() does not need, and must be the last call before it.
+  virtual void shrink() {}
   /// Goes on from a state that a back end of the same problem gave.
   virtual void upload(const State& state) = 0;
   /// After a DeviceFault, the only call that may be made: the latest state that the host holds, if any is later

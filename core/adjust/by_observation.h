@@ -10,11 +10,10 @@ namespace ba_gpu {
 /// Calls visit(k, observation, worker) for each.
 template <class Visit>
 void for_each_observation(const Problem& problem, ThreadPool& pool, const Visit& visit) {
-  constexpr std::size_t kGrain = 16384;
   const std::vector<Observation>& all = problem.observations;
-  pool.run(ceil_div(all.size(), kGrain), [&](std::size_t part, int worker) {
-    for (std::size_t k = part * kGrain, last = std::min(k + kGrain, all.size()); k < last; ++k)
-      visit(k, all[k], worker);
+  const std::size_t grain = std::clamp<std::size_t>(all.size() / 64, 1024, 16384);
+  pool.run(ceil_div(all.size(), grain), [&](std::size_t part, int worker) {
+    for (std::size_t k = part * grain, last = std::min(k + grain, all.size()); k < last; ++k) visit(k, all[k], worker);
   });
 }
 

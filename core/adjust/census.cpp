@@ -1,13 +1,16 @@
 #include "adjust/census.h"
 
 #include <algorithm>
+#include <bit>
 
 #include "validation.h"
 
 namespace ba_gpu {
 namespace {
 
-constexpr std::size_t kCensusGrain = 8192;
+constexpr std::size_t kCensusGrain = 4096;
+/// In an image of average size; enough to tell a share of 22% from one of 50% (see copies.h).
+constexpr std::size_t kSampledKeypoints = 64;
 
 struct Tally {
   std::vector<Index> image_observations;
@@ -44,6 +47,22 @@ void count_range(const std::vector<Observation>& all, std::size_t first, std::si
   tally.sorted &= sorted;
 }
 
+Buckets sample_tracks(const Census& census, ThreadPool& pool) {
+  const std::vector<Observation>& all = census.problem.observations;
+  const int shift = std::bit_width(all.size() / (kSampledKeypoints * census.image_observations.size() + 1) + 1) - 1;
+  const std::size_t stride = std::size_t{1} << shift, points = ceil_div(census.track_lengths.size(), stride);
+  if (!census.sorted_by_point) {
+    return {points, all.size(),
+            [&](std::size_t k) { return (all[k].point & (stride - 1)) == 0 ? all[k].point >> shift : kNone; }, &pool};
+  }
+  Buckets tracks;
+  for (std::size_t k = 0; k < points; ++k) tracks.begin.push_back(tracks.begin[k] + census.track_lengths[k * stride]);
+  tracks.members.reserve(tracks.begin.back());
+  census.sample(stride,
+                [&](const Observation& seen) { tracks.members.push_back(static_cast<Index>(&seen - all.data())); });
+  return tracks;
+}
+
 }  // namespace
 
 Census::Census(const Problem& input, ThreadPool& pool)
@@ -75,6 +94,7 @@ Census::Census(const Problem& input, ThreadPool& pool)
     for (const Observation& seen : all) pairs += track_lengths[seen.point]++;
   }
   observation_pairs = static_cast<double>(pairs);
+  sampled_tracks = sample_tracks(*this, pool);
 }
 
 }  // namespace ba_gpu

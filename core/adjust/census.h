@@ -5,13 +5,15 @@
 #include <vector>
 
 #include "ba_gpu/problem.h"
-#include "support/portable.h"
-#include "support/thread_pool.h"
+#include "support/buckets.h"
 
 namespace ba_gpu {
 
 /// What one pass over a problem's observations finds.
 struct Census {
+  /// Sampled tracks that are worth a thread's while.
+  static constexpr std::size_t kTrackGrain = 256;
+
   /// Throws what Problem::validate would.
   Census(const Problem& problem, ThreadPool& pool);
 
@@ -19,6 +21,8 @@ struct Census {
   std::vector<Index> image_observations, track_lengths;
   double observation_pairs = 0;  ///< the sum over tracks of their pairs of observations
   bool sorted_by_point = true;   ///< as the observations of most files are
+  /// The observations of evenly spaced points, by point: 64 to 128 for an image of average size, or all.
+  Buckets sampled_tracks;
 
   /// Visits, in their order, the observations of the points whose index is a multiple of `stride`, a power of two.
   template <class Visit>

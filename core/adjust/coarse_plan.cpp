@@ -1,27 +1,13 @@
 #include "adjust/coarse_plan.h"
 
-#include <numeric>
-
 namespace ba_gpu {
 
-ClusterMembers::ClusterMembers(const std::vector<Index>& cluster_of, std::size_t clusters) : begin(clusters + 1) {
-  for (const Index cluster : cluster_of) {
-    if (cluster != kNone) ++begin[cluster + 1];
-  }
-  std::partial_sum(begin.begin(), begin.end(), begin.begin());
-  members.resize(begin.back());
-  std::vector<Index> next = begin;
-  for (Index k = 0; k < cluster_of.size(); ++k) {
-    if (cluster_of[k] != kNone) members[next[cluster_of[k]]++] = k;
-  }
-}
-
-CoarsePlan::CoarsePlan(const Setup& setup, const PoseClusters& grouping)
-    : clusters(grouping.size()),
-      cluster_of_pose(grouping.labels()),
+CoarsePlan::CoarsePlan(const Setup& setup, const PoseHierarchy::Level& level)
+    : clusters(level.clusters),
+      cluster_of_pose(level.cluster_of_pose),
       cluster_of_image(setup.images.size(), kNone),
       cluster_of_unknown(setup.unknowns, kNone),
-      poses(cluster_of_pose, clusters) {
+      poses(clusters, cluster_of_pose) {
   for (std::size_t k = 0; k < setup.images.size(); ++k) {
     if (setup.image_observations[k] == 0) continue;
     const Image& image = setup.images[k];
@@ -34,7 +20,7 @@ CoarsePlan::CoarsePlan(const Setup& setup, const PoseClusters& grouping)
       modes = kModes;
     }
   }
-  unknowns = {cluster_of_unknown, clusters};
+  unknowns = {clusters, cluster_of_unknown};
 }
 
 }  // namespace ba_gpu

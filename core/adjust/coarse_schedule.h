@@ -1,13 +1,15 @@
 #pragma once
 
+#include <algorithm>
 #include <functional>
+#include <memory>
 
 #include "adjust/coarse_plan.h"
 
 namespace ba_gpu {
 
-/// Decides from counts of PCG steps when the coarse level is worth building. Where tracks are short it is cheap,
-/// and is built at once. Otherwise, and again as it ages, it waits until it would have saved twice its price.
+/// Builds the coarse level at once, on the smallest clusters for which that is cheap: where tracks are long or
+/// photos unordered, those are larger. As the level ages, it is built again when that would have saved twice its price.
 /// A Level gives the price of inverting it, in matrix-free products, as factor_price().
 template <class Level>
 class CoarseSchedule {
@@ -21,9 +23,11 @@ class CoarseSchedule {
 
   /// If this says so, the caller must build level() with the coming linearisation.
   bool is_due() {
-    const double price = coarse_assembly_price(setup_) + (level_ ? level_->factor_price() : 0);
-    if (avoidable_steps_ < 2 * price && (planned_ || price > kCheap)) return false;
-    if (!std::exchange(planned_, true)) level_ = plan_coarse_level(setup_, make_);
+    if (!std::exchange(planned_, true)) {
+      plan();
+    } else if (avoidable_steps_ < 2 * price_) {
+      return false;
+    }
     avoidable_steps_ = 0;
     return is_fresh_ = level_ != nullptr;
   }
@@ -39,15 +43,30 @@ class CoarseSchedule {
   }
 
  private:
+  /// In matrix-free products.
   static constexpr double kCheap = 8.5;
   static constexpr int kFewSteps = 7;
+
+  /// Offers ever larger clusters until the back end takes them, if any pose is free.
+  void plan() {
+    const auto poses = std::span(setup_.rigid_unknown).first(setup_.problem.poses.size());
+    if (std::ranges::all_of(poses, [](Index unknown) { return unknown == kNone; })) return;
+    for (const PoseHierarchy::Level& clusters : setup_.hierarchy.levels) {
+      const double assembly = coarse_assembly_price(setup_, clusters);
+      if (assembly > kCheap && &clusters != &setup_.hierarchy.levels.back()) continue;
+      level_ = make_(CoarsePlan(setup_, clusters));
+      if (!level_) continue;
+      price_ = assembly + level_->factor_price();
+      return;
+    }
+  }
 
   const Setup& setup_;
   std::function<std::unique_ptr<Level>(const CoarsePlan&)> make_;
   std::unique_ptr<Level> level_;
   bool planned_ = false, is_fresh_ = false;
   int usual_steps_ = kFewSteps;
-  double avoidable_steps_ = 0;
+  double avoidable_steps_ = 0, price_ = 0;
 };
 
 }  // namespace ba_gpu

@@ -1,16 +1,17 @@
 #include "adjust/copies.h"
 
 #include <algorithm>
-#include <bit>
+#include <tuple>
+
+#include "geometry/vec.h"
+#include "support/buffer.h"
 
 namespace ba_gpu {
 namespace {
 
-/// In an image of average size; enough to tell 22% from 50%.
-constexpr std::size_t kSampledKeypoints = 64;
 constexpr Index kFewestKeypoints = 8;
 /// Keeps the work linear where a camera rests for long.
-constexpr std::ptrdiff_t kMostNeighbours = 16;
+constexpr std::size_t kMostNeighbours = 16;
 
 struct Echoes {
   Index seen = 0, shared = 0, partner = 0, lead = 0;
@@ -23,35 +24,50 @@ struct Echoes {
   }
 };
 
+/// A sampled keypoint, and the other images that have it too.
+struct Echo {
+  Index image, others = 0, partner = 0;
+};
+
+void find_echoes(std::vector<Observation>& track, double radius_px, Echo* echoes) {
+  std::sort(track.begin(), track.end(), [](const Observation& a, const Observation& b) {
+    return std::tie(a.x, a.y, a.image) < std::tie(b.x, b.y, b.image);
+  });
+  for (std::size_t k = 0; k < track.size(); ++k) {
+    const Observation& seen = track[k];
+    echoes[k] = {seen.image};
+    for (std::size_t at = k; at-- > 0 && k - at <= kMostNeighbours && seen.x - track[at].x <= radius_px;) {
+      const Vec2d apart{seen.x - track[at].x, seen.y - track[at].y};
+      if (track[at].image == seen.image || dot(apart, apart) > radius_px * radius_px) continue;
+      echoes[k] = {seen.image, echoes[k].others + 1, track[at].image};
+      echoes[at] = {track[at].image, echoes[at].others + 1, seen.image};
+    }
+  }
+}
+
 }  // namespace
 
-std::vector<Repetition> find_repetitions(const Census& census, double radius_px) {
+std::vector<Repetition> find_repetitions(const Census& census, double radius_px, ThreadPool& pool) {
   const std::size_t images = census.image_observations.size();
-  std::vector<Observation> sample;
-  census.sample(std::bit_floor(census.problem.observations.size() / (kSampledKeypoints * images + 1) + 1),
-                [&](const Observation& seen) { sample.push_back(seen); });
-  std::sort(sample.begin(), sample.end(), [](const Observation& a, const Observation& b) {
-    return std::tie(a.point, a.x, a.y, a.image) < std::tie(b.point, b.x, b.y, b.image);
+  const Buckets& tracks = census.sampled_tracks;
+  const Buffer<Echo> sample(tracks.members.size());
+  pool.run_ranges(tracks.size(), Census::kTrackGrain, [&](std::size_t first, std::size_t last) {
+    std::vector<Observation> track;
+    for (std::size_t k = first; k < last; ++k) {
+      track.clear();
+      for (const Index index : tracks[k]) track.push_back(census.problem.observations[index]);
+      find_echoes(track, radius_px, &sample[tracks.begin[k]]);
+    }
   });
 
   std::vector<Echoes> echoes(images);
-  const auto size = static_cast<std::ptrdiff_t>(sample.size());
-  for (std::ptrdiff_t k = 0; k < size; ++k) {
-    const Observation& seen = sample[k];
-    Echoes& own = echoes[seen.image];
-    int others = 0;
-    for (const std::ptrdiff_t way : {-1, 1}) {
-      for (std::ptrdiff_t at = k + way; at >= 0 && at < size && abs(at - k) <= kMostNeighbours; at += way) {
-        const Observation& other = sample[at];
-        if (other.point != seen.point || abs(other.x - seen.x) > radius_px) break;
-        if (other.image == seen.image || std::hypot(other.x - seen.x, other.y - seen.y) > radius_px) continue;
-        own.meet(other.image);
-        ++others;
-      }
-    }
+  for (const Echo& echo : std::span(sample.data(), sample.size())) {
+    Echoes& own = echoes[echo.image];
     ++own.seen;
-    own.shared += others > 0 ? 1 : 0;
-    own.votes += 1.0F / static_cast<float>(1 + others);
+    own.votes += 1.0F / static_cast<float>(1 + echo.others);
+    if (echo.others == 0) continue;
+    ++own.shared;
+    own.meet(echo.partner);
   }
 
   std::vector<Repetition> found(images);

@@ -17,6 +17,6 @@ struct Repetition {
 
 /// Keypoints of one track count as the same within `radius_px`. With the noise's sigma for that, two views with
 /// errors of their own share 22% of their keypoints, and share half once their errors have a correlation of 0.64.
-std::vector<Repetition> find_repetitions(const Census& census, double radius_px);
+std::vector<Repetition> find_repetitions(const Census& census, double radius_px, ThreadPool& pool);
 
 }  // namespace ba_gpu

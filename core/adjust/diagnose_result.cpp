@@ -6,6 +6,7 @@
 #include "adjust/by_observation.h"
 #include "adjust/copies.h"
 #include "adjust/diagnosis.h"
+#include "support/buffer.h"
 
 namespace ba_gpu {
 namespace {
@@ -141,7 +142,7 @@ class ResultCheck {
   }
 
   void check_copies() {
-    const std::vector<Repetition> found = find_repetitions(setup_, kSameKeypoint * std::min(setup_.pixel, 1.0));
+    const std::vector<Repetition> found = find_repetitions(setup_, kSameKeypoint * std::min(setup_.pixel, 1.0), pool_);
     std::vector<Index> copies;
     for (Index k = 0; k < found.size(); ++k) {
       if (found[k].share > 0.9F) copies.insert(copies.end(), {k, found[k].partner});
@@ -161,7 +162,11 @@ class ResultCheck {
     const auto pose_of = [&](std::size_t k, const Observation& seen) {
       return summary_.inliers[k] ? problem_.images[seen.image].pose : kNone;
     };
-    const std::vector<Index> first = least_by_point(problem_, pool_, pose_of);
+    const Buffer<Index> first(problem_.points.size());  // Any of a point's poses will do.
+    for_each_observation(problem_, pool_, [&](std::size_t k, const Observation& seen, int) {
+      if (const Index pose = pose_of(k, seen); pose != kNone)
+        std::atomic_ref(first[seen.point]).store(pose, std::memory_order_relaxed);
+    });
     std::vector<Parts> found(pool_.size(), Parts(world + 1));
     for_each_observation(problem_, pool_, [&](std::size_t k, const Observation& seen, int worker) {
       const Index pose = pose_of(k, seen);

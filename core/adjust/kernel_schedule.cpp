@@ -17,18 +17,23 @@ constexpr Index kRest = 3;
 
 }  // namespace
 
-KernelSchedule::KernelSchedule(const KernelSpec& spec, const Setup& setup)
+KernelSchedule::KernelSchedule(const KernelSpec& spec, const Setup& setup, ThreadPool& pool)
     : tuned_(spec.is_tuned()),
       automatic_(spec.name == "auto"),
       tuner_(make_tuner(
           spec, 2,
           {setup.least_sigma(), automatic_ ? misfit_of_the_vital_few(setup) : 0, setup.absorbed_share, kTailOdds})),
-      noise_(setup) {}
+      noise_(setup, pool) {}
 
 FittedKernel KernelSchedule::fitted() const {
   FittedKernel result = tuner_->fitted();
   if (automatic_) result.parameters.merge(noise_.spreads());
   return result;
+}
+
+Residuals KernelSchedule::wanted(bool stalled) const {
+  const bool wants_groups = (stalled || last_move_ < kAnnealing) && noise_.is_open(sigma());
+  return !automatic_ ? Residuals::raw : wants_groups ? Residuals::corrected : Residuals::sampled;
 }
 
 bool KernelSchedule::update(Backend& backend, bool stalled) {
@@ -38,11 +43,10 @@ bool KernelSchedule::update(Backend& backend, bool stalled) {
     --resting_;
     return false;
   }
-  const bool wants_groups = (stalled || last_move_ < kAnnealing) && noise_.is_open(sigma());
-  const Residuals kind = !automatic_ ? Residuals::raw : wants_groups ? Residuals::corrected : Residuals::sampled;
-  const ResidualCounts counts = backend.count_residuals(kernel(), kind);
+  const ResidualCounts counts = backend.count_residuals(kernel(), wanted(stalled));
   if (kernel().family == Shape::mixture && last_move_ >= kAnnealing)
     tuner_->widen(stragglers_.least_sigma(counts, sigma()));
+  far_residual_ = counts.histogram.quantile(1 - 1e-4);
   double moved = last_move_ = tuner_->update(counts.histogram);
   if (kernel().family == Shape::mixture && moved < kAnnealing && !counts.is_sample) {
     const double change = noise_.update(counts.groups, sigma(), moved < Tuner::kSettled);

@@ -33,10 +33,11 @@ struct NoiseGroups {
     return kFirstDepth + at_most(at_least(bin, 0), kDepths - 1);
   }
 
-  [[nodiscard]] BA_INLINE float precision(const float* factors, Index image, const Camera<double>& camera,
-                                          const Vec3d& point, const Vec2d& pixel) const {
-    return factors[kFirstImage + image] * factors[region(camera.optics, pixel)] *
-           factors[depth(camera.optics, camera.to_local(point))];
+  /// For a point at `p` in the camera's frame.
+  template <Family F = Family::general>
+  [[nodiscard]] BA_INLINE float precision(const float* factors, Index image, const Optics<double>& optics,
+                                          const Vec3d& p, const Vec2d& pixel) const {
+    return factors[kFirstImage + image] * factors[region(optics, pixel)] * factors[depth<F>(optics, p)];
   }
 };
 

@@ -21,8 +21,8 @@ constexpr double kUsualTrack = 8;
 
 }  // namespace
 
-NoiseFit::NoiseFit(const Setup& setup)
-    : setup_(setup), log_variances_(NoiseGroups::kFirstImage + setup.images.size()) {}
+NoiseFit::NoiseFit(const Setup& setup, ThreadPool& pool)
+    : setup_(setup), pool_(pool), log_variances_(NoiseGroups::kFirstImage + setup.images.size()) {}
 
 std::map<std::string, double> NoiseFit::spreads() const {
   const auto spread = [&](std::size_t first, std::size_t last) {
@@ -57,7 +57,7 @@ bool NoiseFit::count_votes(double sigma) {
   if (!(kStale * sigma < voted_sigma_)) return false;
   voted_sigma_ = sigma;
   field_.votes.resize(setup_.images.size(), 1);
-  const std::vector<Repetition> found = find_repetitions(setup_, sigma);
+  const std::vector<Repetition> found = find_repetitions(setup_, sigma, pool_);
   bool changed = false;
   for (std::size_t k = 0; k < found.size(); ++k)
     changed |= std::exchange(field_.votes[k], found[k].vote) != found[k].vote;

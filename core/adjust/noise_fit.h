@@ -10,7 +10,7 @@ namespace ba_gpu {
 /// Fits the noise field (see noise_field.h) to the residuals of the groups.
 class NoiseFit {
  public:
-  explicit NoiseFit(const Setup& setup);
+  NoiseFit(const Setup& setup, ThreadPool& pool);
 
   [[nodiscard]] const NoiseField& field() const { return field_; }
   /// The largest ratio of sigmas among regions, depths and images, under the names that are reported.
@@ -26,6 +26,7 @@ class NoiseFit {
   double refit(std::span<const GroupSums> groups);
 
   const Setup& setup_;
+  ThreadPool& pool_;
   std::vector<float> log_variances_;
   NoiseField field_;
   double fitted_sigma_ = HUGE_VAL, voted_sigma_ = HUGE_VAL;

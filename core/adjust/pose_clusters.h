@@ -1,30 +1,36 @@
 #pragma once
 
-#include "adjust/image_graph.h"
+#include "adjust/census.h"
+#include "adjust/graph.h"
 
 namespace ba_gpu {
 
-/// Groups of poses that see much the same points, judged from a sample of the tracks.
+/// One level of a PoseHierarchy while it is built.
 class PoseClusters {
  public:
-  /// Starts with each pose alone.
-  explicit PoseClusters(const Setup& setup);
+  /// Starts with each pose alone. `sampled_poses` has the pose of each member of Census::sampled_tracks.
+  PoseClusters(const Census& census, const std::vector<Index>& sampled_poses, ThreadPool& pool);
 
-  /// Joins clusters, at most `most` into one, along the links that are among the strongest of both their ends.
+  /// Joins clusters, about `most` into one, along the links that are among the strongest of both their ends.
   void merge(Index most);
 
-  [[nodiscard]] std::size_t size() const { return graph_.begin.size() - 1; }
+  [[nodiscard]] std::size_t size() const { return graph_.size(); }
+  [[nodiscard]] const Graph& graph() const { return graph_; }
   /// The cluster of each pose, numbered so that neighbours are close.
   [[nodiscard]] std::vector<Index> labels() const;
 
  private:
+  struct Tie;
+
   template <class EachLink>
   void connect(std::size_t clusters, const EachLink& each_link);
-  [[nodiscard]] std::vector<Index> find_leaders(Index most) const;
+  [[nodiscard]] std::vector<Tie> strongest_ties(double least_openness) const;
+  [[nodiscard]] std::vector<Index> find_leaders(Index most, double least_openness) const;
 
+  ThreadPool& pool_;
   std::vector<Index> cluster_of_;  // kNone for a pose without observations
-  ImageGraph graph_;               // of the clusters
-  std::vector<float> shared_;      // Sampled points along each link of the graph.
+  Graph graph_;                    // of the clusters; each one's first link is to itself
+  std::vector<Index> shared_;      // Sampled pairs of observations along each link.
 };
 
 }  // namespace ba_gpu

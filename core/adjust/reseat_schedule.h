@@ -17,6 +17,16 @@ class ReseatSchedule {
     next_look_ = iteration + kIterationsBetweenLooks;
   }
 
+  /// Looks at the points that are not in view of a camera, if more observations are `cramped` than at the last look,
+  /// and returns whether it did. It waits for the cameras to settle, as a ray is no better than they are.
+  bool free_cramped(double cramped, const Attempt& attempt, const Kernel& kernel, int iteration) {
+    cramped_ = std::min(cramped_, cramped);
+    if (cramped == cramped_ || attempt.step.model_decrease() > kSettled * attempt.cost_before) return false;
+    cramped_ = cramped;
+    backend_.reseat(kernel, 1e6 * gross_error_, static_cast<Index>(iteration));
+    return true;
+  }
+
   /// A point behind a camera is in a local minimum, so such points are looked for now and then once steps are slow.
   void after_step(const Attempt& attempt, const Kernel& kernel, int iteration) {
     if (attempt.is_accepted() && attempt.gain() < kSlowGain * attempt.cost_after && iteration >= next_look_)
@@ -34,14 +44,14 @@ class ReseatSchedule {
   }
 
  private:
-  static constexpr double kGrossErrorPx = 100;  ///< no noise is this large
-  static constexpr double kSlowGain = 1e-3;     ///< of the cost
+  static constexpr double kGrossErrorPx = 100;                ///< no noise is this large
+  static constexpr double kSettled = 1e-2, kSlowGain = 1e-3;  ///< of the cost
   /// Of the noise's variance: what is left in a residual once a point of five views has been fitted.
   static constexpr double kFitted = 0.7;
   static constexpr int kIterationsBetweenLooks = 4;
 
   Backend& backend_;
-  double gross_error_;
+  double gross_error_, cramped_ = 0;
   int next_look_ = 0;
   Index tunings_ = 0;
 };

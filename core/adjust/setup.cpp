@@ -9,7 +9,8 @@
 
 namespace ba_gpu {
 
-Setup::Setup(const Problem& input, ThreadPool& pool) : Census(input, pool), images(input.images) {
+Setup::Setup(const Problem& input, ThreadPool& pool)
+    : Census(input, pool), hierarchy(*this, pool), images(input.images) {
   for (std::size_t k = 0; k < images.size(); ++k) {
     if (images[k].mount != kNoMount) images[k].mount += static_cast<Index>(problem.poses.size());
     if (image_observations[k] > 0) family = std::max(family, family_of(problem.lenses[images[k].lens]));

@@ -2,14 +2,12 @@
 
 #include <vector>
 
-#include "adjust/census.h"
 #include "adjust/noise_field.h"
+#include "adjust/pose_hierarchy.h"
 #include "ba_gpu/problem.h"
 #include "geometry/rigid.h"
 
 namespace ba_gpu {
-
-inline constexpr Index kNone = 0xffffffff;
 
 /// x' = scale (x - origin), which centres the scene and brings its typical depth near 1. The scale is a power
 /// of two, so it rounds nothing.
@@ -41,6 +39,8 @@ struct Setup : Census {
   static constexpr std::size_t kPointGrain = 8192;
 
   Setup(const Problem& problem, ThreadPool& pool);
+
+  PoseHierarchy hierarchy;
   Family family = Family::radial;
   int columns = 0;
   Conditioning conditioning;

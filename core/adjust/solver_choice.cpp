@@ -9,11 +9,13 @@ namespace {
 constexpr int kStepsOfOverhead = 5;
 /// PCG may creep along at the least damping that it can bear until that has cost this many exact steps.
 constexpr double kPatience = 3;
+/// An exact step on a chain costs 60 to 100 PCG steps, which a quick solve may not have spent yet.
+constexpr double kLongModelSteps = 300;
 
 }  // namespace
 
-SolverChoice::SolverChoice(Backend& backend, Damping& damping, LinearSolver wanted)
-    : backend_(backend), damping_(damping), is_free_(wanted == LinearSolver::automatic) {
+SolverChoice::SolverChoice(const Setup& setup, Backend& backend, Damping& damping, LinearSolver wanted)
+    : shape_(setup.hierarchy), backend_(backend), damping_(damping), is_free_(wanted == LinearSolver::automatic) {
   if (wanted == LinearSolver::direct && !switch_to(Method::direct)) throw BackendError(backend.refusal());
 }
 
@@ -23,12 +25,22 @@ void SolverChoice::count(const Step& step) {
   work_near_floor_ += damping_.is_near_floor() ? step.pcg_steps + kStepsOfOverhead : 0;
 }
 
-void SolverChoice::reconsider() { switch_if_cheaper_than(std::max(last_steps_, work_near_floor_ / kPatience)); }
+/// A compact model has no soft modes, and under `auto` what else an exact step would gain is far within the noise.
+bool SolverChoice::may_hide_gains(const Kernel& kernel) const {
+  return !shape_.is_compact() || kernel.family != Shape::mixture;
+}
 
-bool SolverChoice::try_harder() {
+void SolverChoice::reconsider(const Kernel& kernel) {
+  switch_if_cheaper_than(std::max(last_steps_, may_hide_gains(kernel) ? work_near_floor_ / kPatience : 0));
+}
+
+bool SolverChoice::try_harder(const Kernel& kernel) {
+  if (!may_hide_gains(kernel)) return false;
   // PCG stalls on soft modes that hardly show in the cost but do in the poses, so an exact step may cost as much
-  // as all before it.
-  if (!switch_if_cheaper_than(work_) && !(is_exact() && damping_.is_holding_back())) return false;
+  // as all before it, and in a long model far more.
+  if (!switch_if_cheaper_than(shape_.is_long() ? kPatience * work_ + kLongModelSteps : work_) &&
+      !(is_exact() && damping_.is_holding_back()))
+    return false;
   damping_.drop_to_floor();
   return true;
 }

@@ -11,22 +11,24 @@ namespace ba_gpu {
 class SolverChoice {
  public:
   /// Throws BackendError if a direct solve is asked for and does not fit.
-  SolverChoice(Backend& backend, Damping& damping, LinearSolver wanted);
+  SolverChoice(const Setup& setup, Backend& backend, Damping& damping, LinearSolver wanted);
 
   [[nodiscard]] bool is_exact() const { return method_ == Method::direct; }
 
   /// Call for each step, before the damping changes.
   void count(const Step& step);
   /// Changes the method if the last step, or creeping along at the least damping, cost more than another would.
-  void reconsider();
+  void reconsider(const Kernel& kernel);
   /// At a stall: whether it may come from inexact steps or from damping rather than from the minimum. If so, the
   /// next step is exact and undamped.
-  bool try_harder();
+  bool try_harder(const Kernel& kernel);
 
  private:
+  [[nodiscard]] bool may_hide_gains(const Kernel& kernel) const;
   bool switch_if_cheaper_than(double pcg_steps);
   bool switch_to(Method method);
 
+  const PoseHierarchy& shape_;
   Backend& backend_;
   Damping& damping_;
   bool is_free_;

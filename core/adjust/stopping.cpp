@@ -15,7 +15,21 @@ StoppingRule::StoppingRule(const Setup& setup, double tolerance)
       unknowns_(setup.unknowns),
       observations_(static_cast<double>(setup.problem.observations.size())),
       no_cost_(1e-14 * setup.pixel * setup.pixel),
-      least_variance_(setup.least_sigma() * setup.least_sigma()) {}
+      least_variance_(setup.least_sigma() * setup.least_sigma()),
+      is_long_(setup.hierarchy.is_long()) {}
+
+double StoppingRule::negligible_to_pcg(double cost, const Kernel& kernel) const {
+  // PCG may underrate what is left; with the whole of a stall in place of a tenth, short drives end 5% less accurate.
+  return is_long_ ? 0 : 0.1 * std::max(tolerance_ * cost, camera_noise(kernel));
+}
+
+/// A gain by which the cameras move far less than their uncertainty; zero unless the kernel knows the noise.
+double StoppingRule::camera_noise(const Kernel& kernel) const {
+  if (kernel.family != Shape::mixture) return 0;
+  // Noise alone spreads the cost of n unknowns by about sqrt(n) variances.
+  const double gain = kernel.member[0].scale * kernel.member[0].scale * (0.5 + 0.1 * sqrt(unknowns_));
+  return has_light_core(kernel) ? gain : kHeavyShortfall * gain;
+}
 
 bool StoppingRule::has_stalled(const Attempt& attempt, const Kernel& kernel) const {
   // Only `auto` knows the noise.
@@ -23,15 +37,13 @@ bool StoppingRule::has_stalled(const Attempt& attempt, const Kernel& kernel) con
   const double negligible = tolerance_ * attempt.cost_before + no_cost_;
   if (!attempt.is_valid() || is_still_bending(attempt, negligible, variance)) return false;
   const bool is_plain = attempt.is_accepted() && attempt.stride == 1;
-  return (is_plain ? attempt.gain() : attempt.step.model_decrease()) <= negligible ||
-         is_within_noise(attempt, has_light_core(kernel) ? variance : kHeavyShortfall * variance);
+  return (is_plain ? attempt.gain() : attempt.step.model_decrease()) <= negligible || is_within_noise(attempt, kernel);
 }
 
 /// Whether the step moves the cameras by far less than their uncertainty. Reweighting would otherwise go on for as
 /// long as single points still drift between inliers and outliers.
-bool StoppingRule::is_within_noise(const Attempt& attempt, double variance) const {
-  // Noise alone spreads the cost of n unknowns by about sqrt(n) variances.
-  if (!(variance > 0 && attempt.step.camera_decrease < variance * (0.5 + 0.1 * sqrt(unknowns_)))) return false;
+bool StoppingRule::is_within_noise(const Attempt& attempt, const Kernel& kernel) const {
+  if (kernel.family != Shape::mixture || !(attempt.step.camera_decrease < camera_noise(kernel))) return false;
   // After a stall under a settled kernel only the cameras are in question. Points go on gaining for many iterations,
   // as two views that disagree take sides by chance, but that tells us nothing.
   return has_come_to_rest_ || attempt.step.point_decrease < 1e-3 * attempt.cost_before;

@@ -29,17 +29,20 @@ class StoppingRule {
   StoppingRule(const Setup& setup, double tolerance);
 
   [[nodiscard]] bool has_stalled(const Attempt& attempt, const Kernel& kernel) const;
+  /// See PcgLimits.
+  [[nodiscard]] double negligible_to_pcg(double cost, const Kernel& kernel) const;
   /// Whether all that is left of the cost is rounding.
   [[nodiscard]] bool is_exact_fit(const Attempt& attempt) const { return attempt.cost_after <= no_cost_; }
   /// Call after each update of the kernel.
   void note_kernel(bool settled, bool stalled) { has_come_to_rest_ = settled && (stalled || has_come_to_rest_); }
 
  private:
-  [[nodiscard]] bool is_within_noise(const Attempt& attempt, double variance) const;
+  [[nodiscard]] double camera_noise(const Kernel& kernel) const;
+  [[nodiscard]] bool is_within_noise(const Attempt& attempt, const Kernel& kernel) const;
   [[nodiscard]] bool is_still_bending(const Attempt& attempt, double negligible, double variance) const;
 
   double tolerance_, unknowns_, observations_, no_cost_, least_variance_;
-  bool has_come_to_rest_ = false;
+  bool is_long_, has_come_to_rest_ = false;
 };
 
 }  // namespace ba_gpu

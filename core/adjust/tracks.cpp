@@ -21,7 +21,7 @@ Tracks::Tracks(const Setup& setup, ThreadPool& pool)
     for (Index k = 0; k < all.size(); ++k) observations_[begin_[all[k].point + 1]++] = k;
   }
 
-  pool.run_ranges(size(), 2048, [&](std::size_t first, std::size_t last) {
+  pool.run_ranges(size(), 512, [&](std::size_t first, std::size_t last) {
     const auto precedes = [&](Index a, Index b) {
       return std::tie(all[a].image, all[a].x, all[a].y) < std::tie(all[b].image, all[b].x, all[b].y);
     };

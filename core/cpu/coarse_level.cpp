@@ -67,9 +67,9 @@ void CoarseLevel::pair_up(const TileWork& tile, TileBlocks& blocks) const {
   const std::size_t records = (clusters.places() + 1) * kModeRecord, row = clusters.size() * kModeBlock;
   std::fill_n(blocks.couplings.at_least(records), records, 0.0F);
   std::fill_n(blocks.row.at_least(row), row, 0.0F);
-  table_.couple_modes[static_cast<int>(setup_.family)](tile, space_.image_modes(), clusters.place_of_slot(),
-                                                       blocks.couplings.data(),
-                                                       blocks.run_sums.at_least(tile.run_count * kModePairs));
+  table_.narrow[static_cast<int>(setup_.family)].couple_modes(tile, space_.image_modes(), clusters.place_of_slot(),
+                                                              blocks.couplings.data(),
+                                                              blocks.run_sums.at_least(tile.run_count * kModePairs));
   blocks.values.clear();
   blocks.owners.clear();
   for (std::size_t own = 0; own < clusters.size(); ++own) {
@@ -117,11 +117,11 @@ void CoarseLevel::finish(const double* damping, ThreadPool& pool) {
   if (!factored_) ridge_ *= 10;
 }
 
-Prolongation CoarseLevel::correct(const double* residual) {
+Prolongation CoarseLevel::correct(const double* residual, ThreadPool& pool) {
   if (!factored_) return {};
   coarse_.assign(matrix_.padded_rows(), 0);
   space_.restrict_to(residual, coarse_.data());
-  matrix_.solve(table_, coarse_.data());
+  matrix_.solve(table_, coarse_.data(), pool);
   return space_.prolong(coarse_.data());
 }
 

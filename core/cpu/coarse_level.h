@@ -28,6 +28,7 @@ class CoarseLevel {
   CoarseLevel(const Setup& setup, const CoarsePlan& plan, Skyline matrix, const PassTable& table,
               HostExecutor& executor);
 
+  [[nodiscard]] std::size_t size() const { return space_.clusters() * modes_; }
   [[nodiscard]] double factor_price() const { return matrix_.factor_work() / product_work(setup_); }
 
   /// A build is: begin, then pair_up and add for each tile, then finish.
@@ -39,7 +40,7 @@ class CoarseLevel {
   void finish(const double* damping, ThreadPool& pool);
 
   /// The level's share of the preconditioned residual; zero if it has no factor.
-  Prolongation correct(const double* residual);
+  Prolongation correct(const double* residual, ThreadPool& pool);
 
  private:
   double& entry(std::size_t row, std::size_t column) {

@@ -7,13 +7,11 @@
 #include "adjust/pcg.h"
 #include "cpu/coarse_level.h"
 #include "cpu/direct_solver.h"
+#include "cpu/residual_counter.h"
 #include "cpu/tile_store.h"
 
 namespace ba_gpu::cpu {
 namespace {
-
-/// Observations that fix a kernel to well under a percent.
-constexpr std::size_t kCountedSample = 150'000;
 
 /// What a factor may take, unasked, if the process is to stay within 120 bytes an observation, or 120 MB.
 double spare_bytes(const Setup& setup, Method method) {
@@ -48,7 +46,7 @@ class CpuBackend final : public Backend {
 
   bool use(Method method) override {
     if (method == Method::explicit_pcg) return false;
-    if (method == Method::direct && !direct_) direct_ = DirectSolver::plan(setup_, table_, 16e9);
+    if (method == Method::direct && !direct_) direct_ = DirectSolver::plan(setup_, table_, 16e9, pool_);
     if (method == Method::direct && !direct_) return false;
     method_ = method;
     store_.keep_linearisation(0);
@@ -58,14 +56,19 @@ class CpuBackend final : public Backend {
   }
 
   std::optional<Method> cheaper_than(double pcg_steps) override {
-    if (pcg_steps < DirectSolver::assembly_price(setup_)) return std::nullopt;
+    // Planning is dear too, so it waits until the coarse level's factor, scaled up, leaves the direct one a chance.
+    const CoarseLevel* level = coarse_.level();
+    const double finer = level == nullptr ? 0 : setup_.unknowns / static_cast<double>(level->size());
+    const double least_factor = level == nullptr ? 0 : level->factor_price() * finer * finer / 2;
+    if (pcg_steps < DirectSolver::assembly_price(setup_) + least_factor) return std::nullopt;
     if (!std::exchange(planned_, true))
-      direct_ = DirectSolver::plan(setup_, table_, spare_bytes(setup_, Method::direct));
+      direct_ = DirectSolver::plan(setup_, table_, spare_bytes(setup_, Method::direct), pool_);
     return direct_ && direct_->price() < pcg_steps ? std::optional(Method::direct) : std::nullopt;
   }
 
   Evaluation linearise(const Kernel& kernel, double damping) override {
-    kernel_ = kernel;
+    kernel_.assign(kernel, wide_ || method_ == Method::direct);
+    counter_.reset();
     damping_ = damping;
     const bool direct = method_ == Method::direct, builds_coarse = !direct && coarse_.is_due();
     store_.keep_linearisation(direct ? 0 : wide_ ? sizeof(double) : sizeof(float));
@@ -79,14 +82,20 @@ class CpuBackend final : public Backend {
     layout_.sum_by_image(run_sums_.data(), ImageSums{setup_.columns}.size(), system_.image_sums(), pool_);
     system_.gather(cameras_, damping);
     if (builds_coarse) coarse_.level()->finish(system_.damping(), pool_);
-    totals_ = {total(&TileSums::cost), total(&TileSums::without_derivative), total(&TileSums::point_decrease)};
-    return {totals_.cost, totals_.without_derivative};
+    totals_ = {total(&TileSums::cost), total(&TileSums::cramped), total(&TileSums::point_decrease)};
+    return {totals_.cost, totals_.cramped};
   }
 
   Step solve_step(const PcgLimits& limits) override {
     Step step = method_ == Method::direct ? direct_->solve(system_, pool_) : iterate(limits);
     step.point_decrease = totals_.point_decrease;
     return step;
+  }
+
+  void foresee_count(Residuals residuals) override {
+    // Damping would hide how much of a residual its point has absorbed.
+    if (residuals == Residuals::raw || damping_ <= kMostCountingDamping)
+      counter_.emplace(setup_, residuals, pool_.size());
   }
 
   double try_step(double stride) override {
@@ -101,69 +110,74 @@ class CpuBackend final : public Backend {
       Vec2<float>* costs = workers_[index].track_costs.at_least(tile.points);
       const double cost = passes().try_step(tile, kernel_, stride, system_.image_step<double>(),
                                             cameras_.trial_cameras(), trial, costs);
-      tile_sums_[k].cost = rescue(tile, costs, trial, workers_[index].tracks).value_or(cost);
+      tile_sums_[k].cost = rescue(tile, costs, trial, workers_[index]).value_or(cost);
+      if (counter_ && k % counter_->stride() == 0) counter_->add(passes(), tile, kernel_, index);
       std::memcpy(trial_positions(k), trial, tile.points * sizeof(Vec3d));
     });
+    counts_are_of_trial_ = true;
     return total(&TileSums::cost);
   }
 
   void accept() override {
     cameras_.accept();
+    counts_are_of_trial_ = false;
     pool_.run(tiles(), [&](std::size_t k, int) {
       std::memcpy(store_.positions(k), trial_positions(k), layout_.tiles[k].points * sizeof(Vec3d));
     });
   }
 
   ResidualCounts count_residuals(const Kernel& kernel, Residuals residuals) override {
-    const std::size_t stride =
-        residuals == Residuals::sampled ? 1 + setup_.problem.observations.size() / kCountedSample : 1;
-    const std::size_t groups = residuals == Residuals::raw ? 0 : NoiseGroups::kFirstImage + setup_.images.size();
-    std::vector<ResidualCounts> parts(pool_.size(),
-                                      {{residuals == Residuals::raw ? 2 : 1, {}}, std::vector<GroupSums>(groups)});
-    pool_.run(ceil_div(tiles(), stride), [&](std::size_t k, int worker) {
-      const TileWork tile = store_.scratch_tile(k * stride, worker);
-      passes(wide_).linearise(tile, residuals == Residuals::raw ? Kernel() : kernel, kCountingDamping);
-      passes(wide_).count_residuals(tile, kernel, residuals,
-                                    {setup_.noise_groups, setup_.image_shrinkage.data(),
-                                     parts[worker].histogram.counts.data(), parts[worker].groups.data()});
+    if (counter_ && !counts_are_of_trial_ && counter_->serves(residuals) && kernel == kernel_) return counter_->total();
+    counter_.reset();
+    kernel_.assign(residuals == Residuals::raw ? Kernel() : kernel, wide_);
+    ResidualCounter counter(setup_, residuals, pool_.size());
+    pool_.run(ceil_div(tiles(), counter.stride()), [&](std::size_t k, int worker) {
+      const TileWork tile = store_.scratch_tile(k * counter.stride(), worker);
+      passes(wide_).linearise(tile, kernel_, kCountingDamping);
+      counter.add(passes(wide_), tile, kernel, worker);
     });
-    for (const ResidualCounts& part : std::span(parts).subspan(1)) {
-      for (int bin = 0; bin < Histogram::kBins; ++bin) parts[0].histogram.counts[bin] += part.histogram.counts[bin];
-      for (std::size_t group = 0; group < groups; ++group) parts[0].groups[group] += part.groups[group];
-    }
-    parts[0].is_sample = stride > 1;
-    return parts[0];
+    return counter.total();
   }
 
-  void set_noise(const NoiseField& field) override { store_.set_noise(field); }
+  void set_noise(const NoiseField& field) override {
+    counter_.reset();
+    store_.set_noise(field, narrow_passes());
+  }
 
   void reseat(const Kernel& kernel, double outlier_threshold, Index round) override {
-    pool_.run(tiles(), [&](std::size_t k, int worker) {
-      const TileWork tile = store_.scratch_tile(k, worker);
-      TileTracks& tracks = workers_[worker].tracks;
-      bool built = false;
-      Vec2<Index>* inliers = workers_[worker].inliers.at_least(tile.points);
-      passes().count_inliers(tile, outlier_threshold, inliers);
-      with_family(setup_.family, [&](auto family) {
-        for (std::size_t point = 0; point < tile.points; ++point) {
-          if (tile.anchor[point] == kNone || !is_in_doubt(inliers[point].x, inliers[point].y)) continue;
-          if (!std::exchange(built, true)) tracks.build(tile);
-          reseat_point<family.value>(tracks.track(tile, tile.cameras, point), kernel, outlier_threshold, round,
-                                     store_.positions(k)[point]);
-        }
-      });
+    counter_.reset();
+    kernel_.assign(kernel);
+    pool_.run(tiles(), [&](std::size_t k, int index) {
+      const TileWork tile = store_.scratch_tile(k, index);
+      Worker& worker = workers_[index];
+      Vec2<Index>* inliers = worker.inliers.at_least(tile.points);
+      narrow_passes().count_inliers(tile, plain_, outlier_threshold, inliers);
+      worker.chosen.clear();
+      for (Index point = 0; point < tile.points; ++point) {
+        if (is_in_doubt(inliers[point].x, inliers[point].y) && inliers[point].y > 1 && tile.anchor[point] != kNone)
+          worker.chosen.push_back(point);
+      }
+      if (worker.chosen.empty()) return;
+      std::ranges::sort(worker.chosen, {}, [&](Index point) { return std::uint64_t{inliers[point].y} << 32 | point; });
+      worker.tracks.build(tile, worker.chosen);
+      narrow_passes().reseat(tile, worker.tracks.lists(), worker.chosen, kernel_,
+                             static_cast<float>(at_most(outlier_threshold, 1e30)), round, store_.positions(k));
     });
+  }
+
+  void shrink() override {
+    use(Method::matrix_free);
+    direct_.reset();
   }
 
   State download() override {
-    use(Method::matrix_free);  // Frees the linearisation first, to keep the peak of memory down.
-    direct_.reset();
     State state = cameras_.download();
     state.points = store_.all_positions();
     return state;
   }
 
   void upload(const State& state) override {
+    counter_.reset();
     cameras_.upload(state);
     store_.set_positions(state.points);
   }
@@ -173,6 +187,7 @@ class CpuBackend final : public Backend {
     Buffer<Vec2<float>> track_costs;
     Buffer<Vec3d> trial;
     Buffer<Vec2<Index>> inliers;
+    std::vector<Index> chosen;
     TileTracks tracks;
     DirectSolver::TileBlocks direct_blocks;
     CoarseLevel::TileBlocks coarse_blocks;
@@ -182,6 +197,7 @@ class CpuBackend final : public Backend {
   [[nodiscard]] const Passes& passes(bool wide) const {
     return table_.passes[static_cast<int>(setup_.family)][wide ? 1 : 0];
   }
+  [[nodiscard]] const NarrowPasses& narrow_passes() const { return table_.narrow[static_cast<int>(setup_.family)]; }
   [[nodiscard]] const Passes& passes() const { return passes(wide_ || method_ == Method::direct); }
 
   /// They take the place of the factor that the step has used up: the points' own, or the cameras'.
@@ -238,29 +254,40 @@ class CpuBackend final : public Backend {
     };
     const Step step = pcg_.solve(
         system_, limits, multiply,
-        [&](const double* residual) { return level == nullptr ? Prolongation() : level->correct(residual); },
+        [&](const double* residual) { return level == nullptr ? Prolongation() : level->correct(residual, pool_); },
         [](const auto& one_step) { one_step(); });
     coarse_.count(step.pcg_steps);
     return step;
   }
 
   /// Returns the tile's cost if any point needed it.
-  std::optional<double> rescue(const TileWork& tile, const Vec2<float>* costs, Vec3d* trial, TileTracks& tracks) const {
+  std::optional<double> rescue(const TileWork& tile, const Vec2<float>* costs, Vec3d* trial, Worker& worker) const {
     const double slack = totals_.cost / static_cast<double>(setup_.problem.observations.size());
     double cost = 0;
-    bool built = false;
-    for (std::size_t point = 0; point < tile.points; ++point) {
-      if (!step_hurt(costs[point].x, costs[point].y, slack) || tile.anchor[point] == kNone) {
+    worker.chosen.clear();
+    for (Index point = 0; point < tile.points; ++point) {
+      if (step_hurt(costs[point].x, costs[point].y, slack) && tile.anchor[point] != kNone) {
+        worker.chosen.push_back(point);
+      } else {
         cost += costs[point].y;
-        continue;
       }
-      if (!std::exchange(built, true)) tracks.build(tile);
-      cost += with_family(setup_.family, [&](auto family) {
-        return rescue_point<family.value>(tracks.track(tile, cameras_.trial_cameras(), point), kernel_,
-                                          tile.positions[point], trial[point]);
-      });
     }
-    return built ? std::optional(cost) : std::nullopt;
+    if (worker.chosen.empty()) return std::nullopt;
+    worker.tracks.build(tile, worker.chosen);
+    const auto set =
+        wide_ || method_ == Method::direct ? &TileWork::set_residual<double> : &TileWork::set_residual<float>;
+    with_family(setup_.family, [&](auto family) {
+      for (const Index point : worker.chosen) {
+        const TileTracks::Track track = worker.tracks.track(tile, cameras_.trial_cameras(), point);
+        cost += rescue_point<family.value>(track, kernel_, totals_.cost, tile.positions[point], trial[point]);
+        for (Index k = 0; counter_ && k < track.size(); ++k) {
+          const Camera<double>& camera = *track[k].camera;
+          (tile.*set)(track.slots[k],
+                      residual_of<family.value>(camera.optics, camera.to_local(trial[point]), track[k].pixel));
+        }
+      }
+    });
+    return cost;
   }
 
   [[nodiscard]] double total(double TileSums::*field) const {
@@ -287,7 +314,11 @@ class CpuBackend final : public Backend {
   Buffer<double> run_sums_;
   std::vector<TileSums> tile_sums_;
 
-  Kernel kernel_;  // These three are of the last linearisation.
+  std::optional<ResidualCounter> counter_;  // What the last step counted on its way.
+  bool counts_are_of_trial_ = false;
+
+  const TabulatedKernel plain_{};
+  TabulatedKernel kernel_{};  // These three are of the last linearisation.
   double damping_ = 0;
   TileSums totals_;
 };

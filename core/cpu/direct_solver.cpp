@@ -8,6 +8,9 @@
 namespace ba_gpu::cpu {
 namespace {
 
+/// A full matrix of this size is factored in less time than finding its pattern takes.
+constexpr Index kFewUnknowns = 8 * kSquare;
+
 std::span<const Link> links_of(const Setup& setup, std::size_t image) {
   return {setup.links.data() + setup.row_begin[image * setup.columns],
           setup.links.data() + setup.row_begin[(image + 1) * setup.columns]};
@@ -26,7 +29,7 @@ std::vector<Index> place_unknowns(const Setup& setup, const std::vector<Index>& 
   return position;
 }
 
-std::vector<Index> first_columns(const Setup& setup, const ImageGraph& graph, const std::vector<Index>& position) {
+std::vector<Index> first_columns(const Setup& setup, const Graph& graph, const std::vector<Index>& position) {
   std::vector<Index> lowest(setup.images.size(), kNone), first(setup.unknowns, kNone);
   for (const Link& link : setup.links) {
     lowest[link.row / setup.columns] = std::min(lowest[link.row / setup.columns], position[link.unknown]);
@@ -48,8 +51,14 @@ void reserve_zeros(Buffer<double>& buffer, std::size_t size) {
 
 }  // namespace
 
-std::unique_ptr<DirectSolver> DirectSolver::plan(const Setup& setup, const PassTable& table, double most_bytes) {
-  const auto graph = ImageGraph::build(setup, static_cast<std::size_t>(most_bytes / (36 * sizeof(double))));
+std::unique_ptr<DirectSolver> DirectSolver::plan(const Setup& setup, const PassTable& table, double most_bytes,
+                                                 ThreadPool& pool) {
+  if (setup.unknowns <= kFewUnknowns) {
+    std::vector<Index> position(setup.unknowns);
+    std::iota(position.begin(), position.end(), 0);
+    return std::make_unique<DirectSolver>(setup, table, position, std::vector<Index>(setup.unknowns));
+  }
+  const auto graph = image_graph(setup, static_cast<std::size_t>(most_bytes / (36 * sizeof(double))), pool);
   if (!graph) return nullptr;
   const std::vector<Index> position = place_unknowns(setup, graph->banded_order());
   auto solver = std::make_unique<DirectSolver>(setup, table, position, first_columns(setup, *graph, position));
@@ -152,7 +161,7 @@ Step DirectSolver::solve(ReducedSystem<HostExecutor>& system, ThreadPool& pool) 
     x[position_[k]] = system.rhs()[k];
   }
   if (!matrix_.factor(table_, pool)) return {};
-  matrix_.solve(table_, x.data());
+  matrix_.solve(table_, x.data(), pool);
   for (std::size_t k = 0; k < system.size(); ++k) system.step()[k] = x[position_[k]];
   return {true, 0, std::inner_product(system.rhs(), system.rhs() + system.size(), system.step(), 0.0) / 2};
 }

@@ -20,7 +20,8 @@ class DirectSolver {
   };
 
   /// Null if the factor would take more than `most_bytes`.
-  static std::unique_ptr<DirectSolver> plan(const Setup& setup, const PassTable& table, double most_bytes);
+  static std::unique_ptr<DirectSolver> plan(const Setup& setup, const PassTable& table, double most_bytes,
+                                            ThreadPool& pool);
   DirectSolver(const Setup& setup, const PassTable& table, std::vector<Index> position,
                const std::vector<Index>& first_column);
 

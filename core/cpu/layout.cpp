@@ -1,7 +1,6 @@
 #include "cpu/layout.h"
 
 #include <algorithm>
-#include <numeric>
 
 #include "adjust/tracks.h"
 
@@ -10,51 +9,76 @@ namespace {
 
 /// Tiles grow past their usual size until runs are this long on average, which bounds the padding.
 constexpr std::size_t kShortestMeanRun = 80;
+/// In observations. A larger tile gains little more, and leaves the other threads of a large machine waiting.
+constexpr std::size_t kLargestTile = 1 << 17;
 
-/// The observed points by anchor image, so that neighbours share images.
-std::vector<Index> order_points(const Setup& setup, const Tracks& tracks) {
-  std::vector<Index> next(setup.images.size() + 1);
-  for (std::size_t point = 0; point < tracks.size(); ++point) {
-    if (setup.track_lengths[point] > 0) ++next[tracks.anchor(point) + 1];
-  }
-  std::partial_sum(next.begin(), next.end(), next.begin());
-  std::vector<Index> order(next.back());
-  for (Index point = 0; point < tracks.size(); ++point) {
-    if (setup.track_lengths[point] > 0) order[next[tracks.anchor(point)]++] = point;
-  }
-  return order;
+/// The observed points by the rank of their anchor image, so that neighbours share images.
+Buckets order_points(const Setup& setup, const Tracks& tracks, ThreadPool& pool) {
+  const auto rank_of = [&](std::size_t point) {
+    return setup.track_lengths[point] > 0 ? setup.hierarchy.image_rank[tracks.anchor(point)] : kNone;
+  };
+  return {setup.images.size(), tracks.size(), rank_of, &pool};
 }
 
-/// Makes the tiles and their runs, and returns where each tile begins in `order`.
-std::vector<std::size_t> cut_tiles(const Setup& setup, const Tracks& tracks, const std::vector<Index>& order,
-                                   Layout& layout) {
-  const std::size_t total = setup.problem.observations.size();
-  const std::size_t usual = std::clamp<std::size_t>(total / 8 + 1, 1024, 6144), largest = std::max(usual, total / 8);
-  std::vector<std::size_t> begin{0};
-  std::vector<Index> counts(setup.images.size()), seen;
-  std::size_t observations = 0;
-  for (std::size_t k = 0; k < order.size(); ++k) {
-    tracks.prefetch(order, k, false);
-    for (const Index image : tracks.images(order[k])) {
-      if (counts[image]++ == 0) seen.push_back(image);
-    }
-    observations += tracks.images(order[k]).size();
-    if (k + 1 < order.size() && observations < std::clamp(kShortestMeanRun * seen.size(), usual, largest)) continue;
+/// A tile's share of the ordered points, and its runs.
+struct Cut {
+  std::span<const Index> points;
+  std::vector<Run> runs;
+  std::size_t slots = 0;
+};
 
-    Tile tile{layout.runs.size(), seen.size(), layout.slots, 0, layout.points, round_up(k + 2 - begin.back(), kPacket)};
-    std::sort(seen.begin(), seen.end());
-    for (const Index image : seen) {
-      layout.runs.push_back({image, counts[image], tile.slots});
-      tile.slots += round_up(std::exchange(counts[image], 0), kPacket);
+std::vector<Cut> cut_section(const Setup& setup, const Tracks& tracks, std::span<const Index> points) {
+  const std::size_t total = setup.problem.observations.size();
+  const std::size_t usual = std::clamp<std::size_t>(total / 8 + 1, 1024, 6144);
+  const std::size_t largest = std::clamp<std::size_t>(total / 8, usual, kLargestTile);
+  std::vector<Cut> cuts;
+  std::vector<Index> counts(setup.images.size()), seen(counts.size() + 1);
+  for (std::size_t k = 0, first = 0, images = 0, observations = 0; k < points.size(); ++k) {
+    tracks.prefetch(points, k, false);
+    for (const Index image : tracks.images(points[k])) {
+      seen[images] = image;
+      images += counts[image]++ == 0 ? 1 : 0;
     }
-    layout.tiles.push_back(tile);
-    layout.slots += tile.slots;
-    layout.points += tile.points;
-    begin.push_back(k + 1);
-    seen.clear();
-    observations = 0;
+    observations += tracks.images(points[k]).size();
+    const bool leaves_little = 4 * (points.size() - k) < k - first;
+    if (k + 1 < points.size() &&
+        (leaves_little || observations < std::clamp(kShortestMeanRun * images, usual, largest)))
+      continue;
+
+    Cut& cut = cuts.emplace_back(Cut{points.subspan(first, k + 1 - first), {}});
+    std::sort(seen.data(), seen.data() + images);
+    for (const Index image : std::span(seen).first(images)) {
+      cut.runs.push_back({image, counts[image], cut.slots});
+      cut.slots += round_up(std::exchange(counts[image], 0), kPacket);
+    }
+    first = k + 1;
+    images = observations = 0;
   }
-  return begin;
+  return cuts;
+}
+
+/// Makes the tiles and their runs, and returns each tile's points. Sections of the order are cut independently.
+std::vector<std::span<const Index>> cut_tiles(const Setup& setup, const Tracks& tracks, std::span<const Index> order,
+                                              ThreadPool& pool, Layout& layout) {
+  const std::size_t count = 1 + setup.problem.observations.size() / kLargestTile;
+  std::vector<std::vector<Cut>> sections(count);
+  pool.run(count, [&](std::size_t k, int) {
+    const std::size_t first = order.size() * k / count;
+    sections[k] = cut_section(setup, tracks, order.subspan(first, order.size() * (k + 1) / count - first));
+  });
+  std::vector<std::span<const Index>> points;
+  for (const std::vector<Cut>& section : sections) {
+    for (const Cut& cut : section) {
+      const Tile tile{layout.runs.size(), cut.runs.size(), layout.slots,
+                      cut.slots,          layout.points,   round_up(cut.points.size() + 1, kPacket)};
+      layout.runs.insert(layout.runs.end(), cut.runs.begin(), cut.runs.end());
+      layout.tiles.push_back(tile);
+      layout.slots += tile.slots;
+      layout.points += tile.points;
+      points.push_back(cut.points);
+    }
+  }
+  return points;
 }
 
 void fill_tile(const Setup& setup, const Tracks& tracks, std::span<const Index> points, const Tile& tile,
@@ -88,8 +112,8 @@ void fill_tile(const Setup& setup, const Tracks& tracks, std::span<const Index> 
 
 Layout::Layout(const Setup& setup, ThreadPool& pool) {
   const Tracks tracks(setup, pool);
-  const std::vector<Index> order = order_points(setup, tracks);
-  const std::vector<std::size_t> begin = cut_tiles(setup, tracks, order, *this);
+  const Buckets order = order_points(setup, tracks, pool);
+  const auto tile_points = cut_tiles(setup, tracks, order.members, pool, *this);
 
   slot_point = Buffer<Index>(slots);
   pixel_x = Buffer<double>(slots);
@@ -98,25 +122,19 @@ Layout::Layout(const Setup& setup, ThreadPool& pool) {
   anchor = Buffer<Index>(points);
   std::vector<Buffer<std::size_t>> next_slot(pool.size());
   pool.run(tiles.size(), [&](std::size_t k, int worker) {
-    fill_tile(setup, tracks, std::span(order).subspan(begin[k], begin[k + 1] - begin[k]), tiles[k],
-              next_slot[worker].at_least(setup.images.size()), *this);
+    fill_tile(setup, tracks, tile_points[k], tiles[k], next_slot[worker].at_least(setup.images.size()), *this);
   });
 
-  image_run_begin.assign(setup.images.size() + 1, 0);
-  for (const Run& run : runs) ++image_run_begin[run.image + 1];
-  std::partial_sum(image_run_begin.begin(), image_run_begin.end(), image_run_begin.begin());
-  image_runs.resize(runs.size());
-  std::vector<Index> next = image_run_begin;
-  for (Index k = 0; k < runs.size(); ++k) image_runs[next[runs[k].image]++] = k;
+  image_runs = {setup.images.size(), runs.size(), [&](std::size_t k) { return runs[k].image; }, &pool};
 }
 
 void Layout::sum_by_image(const double* run_sums, std::size_t width, double* image_sums, ThreadPool& pool) const {
-  const std::size_t images = image_run_begin.size() - 1, grain = 1 + images * 16384 / (1 + runs.size() * width);
+  const std::size_t images = image_runs.size(), grain = 1 + images * 16384 / (1 + runs.size() * width);
   pool.run_ranges(images, grain, [&](std::size_t first, std::size_t last) {
     std::fill(image_sums + first * width, image_sums + last * width, 0.0);
     for (std::size_t image = first; image < last; ++image) {
-      for (Index k = image_run_begin[image]; k < image_run_begin[image + 1]; ++k) {
-        const double* part = run_sums + image_runs[k] * width;
+      for (const Index run : image_runs[image]) {
+        const double* part = run_sums + run * width;
         std::transform(part, part + width, image_sums + image * width, image_sums + image * width, std::plus());
       }
     }

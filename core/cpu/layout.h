@@ -32,7 +32,7 @@ struct Layout {
 
   std::vector<Tile> tiles;
   std::vector<Run> runs;
-  std::vector<Index> image_runs, image_run_begin;  ///< each image's runs, in the order of the tiles
+  Buckets image_runs;  ///< each image's runs, in the order of the tiles
   std::size_t slots = 0, points = 0;
 
   Buffer<Index> slot_point;  ///< within the tile

@@ -27,6 +27,8 @@ Skyline::Skyline(const std::vector<Index>& first_column) : rows_(first_column.si
     origin_.push_back(size_ - first_.back() * kArea);
     size_ += (first_.size() - first_.back()) * kArea;
   }
+  last_.resize(first_.size());
+  for (std::size_t row = 0; row < first_.size(); ++row) std::fill(&last_[first_[row]], &last_[row] + 1, row);
 }
 
 double Skyline::factor_work() const {
@@ -50,40 +52,62 @@ bool Skyline::factor(const PassTable& table, ThreadPool& pool) {
   // Each row follows the one above it across the matrix, so threads work as a pipeline.
   std::atomic<std::size_t> finished{0};
   std::atomic<bool> positive{true};
-  pool.run_in_order(first_.size(), [&](std::size_t row, int) {
-    for (std::size_t column = first_[row]; column < row; ++column) {
-      ThreadPool::spin_until([&] { return finished > column; });
-      const std::size_t first = std::max(first_[row], first_[column]);
-      double* entry = tile(row, column);
-      table.subtract_product(entry, tile(row, first), tile(column, first), (column - first) * kSquare);
-      alignas(64) double negated[kArea];
-      for (std::size_t k = 0; k < kArea; ++k) negated[k] = -std::exchange(entry[k], 0.0);
-      table.subtract_product(entry, negated, tile(column, column), kSquare);
-      table.subtract_product(tile(row, row), entry, entry, kSquare);
-    }
-    if (!invert_factor(tile(row, row))) positive = false;
-    ThreadPool::spin_until([&] { return finished == row; });
-    ++finished;
-  });
+  pool.run_in_order(
+      first_.size(),
+      [&](std::size_t row, int) {
+        for (std::size_t column = first_[row]; column < row; ++column) {
+          ThreadPool::spin_until([&] { return finished > column; });
+          const std::size_t first = std::max(first_[row], first_[column]);
+          double* entry = tile(row, column);
+          table.subtract_product(entry, tile(row, first), tile(column, first), (column - first) * kSquare);
+          alignas(64) double negated[kArea];
+          for (std::size_t k = 0; k < kArea; ++k) negated[k] = -std::exchange(entry[k], 0.0);
+          table.subtract_product(entry, negated, tile(column, column), kSquare);
+          table.subtract_product(tile(row, row), entry, entry, kSquare);
+        }
+        if (!invert_factor(tile(row, row))) positive = false;
+        ThreadPool::spin_until([&] { return finished == row; });
+        ++finished;
+      },
+      band());
   return positive;
 }
 
-void Skyline::solve(const PassTable& table, double* x) const {
+void Skyline::solve(const PassTable& table, double* x, ThreadPool& pool) const {
   const auto divide = [&](std::size_t row, int transposed) {
     alignas(64) double negated[kSquare];
     for (std::size_t k = 0; k < kSquare; ++k) negated[k] = -std::exchange(x[row * kSquare + k], 0.0);
     table.subtract_applied[transposed](x + row * kSquare, tile(row, row), negated, kSquare);
   };
-  for (std::size_t row = 0; row < first_.size(); ++row) {
-    const std::size_t first = first_[row];
-    table.subtract_applied[0](x + row * kSquare, tile(row, first), x + first * kSquare, (row - first) * kSquare);
+  // As in factor(). Handing over to the next thread takes as long as a few tiles, so a narrow band gains nothing.
+  const std::size_t count = first_.size(), width = band() / 3;
+  std::atomic<std::size_t> finished{0};
+  const auto wait_for = [&](std::size_t steps) {
+    ThreadPool::spin_until([&] { return finished.load(std::memory_order_acquire) >= steps; });
+  };
+  const auto forward = [&](std::size_t row, int) {
+    for (std::size_t column = first_[row]; column < row; ++column) {
+      wait_for(column + 1);
+      table.subtract_applied[0](x + row * kSquare, tile(row, column), x + column * kSquare, kSquare);
+    }
     divide(row, 0);
-  }
-  for (std::size_t row = first_.size(); row-- > 0;) {
-    const std::size_t first = first_[row];
-    divide(row, 1);
-    table.subtract_applied[1](x + first * kSquare, tile(row, first), x + row * kSquare, (row - first) * kSquare);
-  }
+    wait_for(row);
+    finished.store(row + 1, std::memory_order_release);
+  };
+  const auto backward = [&](std::size_t step, int) {
+    const std::size_t column = count - 1 - step;
+    for (std::size_t row = last_[column]; row > column; --row) {
+      if (first_[row] > column) continue;
+      wait_for(count - row);
+      table.subtract_applied[1](x + column * kSquare, tile(row, column), x + row * kSquare, kSquare);
+    }
+    divide(column, 1);
+    wait_for(step);
+    finished.store(step + 1, std::memory_order_release);
+  };
+  pool.run_in_order(count, forward, width);
+  finished = 0;
+  pool.run_in_order(count, backward, width);
 }
 
 }  // namespace ba_gpu::cpu

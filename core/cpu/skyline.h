@@ -25,7 +25,7 @@ class Skyline {
   /// False if the matrix is not positive definite.
   bool factor(const PassTable& table, ThreadPool& pool);
   /// Solves in place; `x` is padded to padded_rows().
-  void solve(const PassTable& table, double* x) const;
+  void solve(const PassTable& table, double* x, ThreadPool& pool) const;
   [[nodiscard]] std::size_t padded_rows() const { return first_.size() * kSquare; }
 
  private:
@@ -33,8 +33,12 @@ class Skyline {
     return values() + (origin_[row] + column * kSquare * kSquare);
   }
 
+  /// The tiles in an average row.
+  [[nodiscard]] std::size_t band() const { return size_ / (kSquare * padded_rows() + 1); }
+
   std::size_t rows_, size_ = 0;
   std::vector<std::size_t> first_, origin_;  // By row of tiles. An origin may wrap below zero.
+  std::vector<std::size_t> last_;            // By column of tiles: the last row that reaches it.
   Buffer<double> values_;
 };
 

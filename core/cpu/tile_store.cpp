@@ -71,20 +71,14 @@ TileWork TileStore::tile(std::size_t k, int worker) {
   return work;
 }
 
-void TileStore::set_noise(const NoiseField& field) {
+void TileStore::set_noise(const NoiseField& field, const NarrowPasses& passes) {
   votes_ = field.votes;
   precision_.at_least(layout_.slots);
+  const TabulatedKernel plain{};
   pool_.run(layout_.tiles.size(), [&](std::size_t k, int worker) {
-    const TileWork tile = without_values(k, worker);
-    float* precision = &precision_[layout_.tiles[k].first_slot];
-    for (const Run& run : std::span(tile.runs, tile.run_count)) {
-      const Camera<double> camera = tile.cameras[run.image];
-      for (std::size_t slot = run.first; slot < run.first + round_up(run.count, kPacket); ++slot) {
-        precision[slot] = setup_.noise_groups.precision(field.factors.data(), run.image, camera,
-                                                        tile.positions[tile.slot_point[slot]],
-                                                        {tile.pixel_x[slot], tile.pixel_y[slot]});
-      }
-    }
+    TileWork tile = scratch_tile(k, worker);
+    tile.precision = nullptr;
+    passes.weigh(tile, plain, setup_.noise_groups, field.factors.data(), &precision_[layout_.tiles[k].first_slot]);
   });
 }
 

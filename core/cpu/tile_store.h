@@ -25,7 +25,7 @@ class TileStore {
     return &point_values_[layout_.tiles[tile].first_point * kPointValues * value_bytes_];
   }
 
-  void set_noise(const NoiseField& field);
+  void set_noise(const NoiseField& field, const NarrowPasses& passes);
   /// In the problem's order.
   [[nodiscard]] std::vector<Vec3d> all_positions() const;
   void set_positions(const std::vector<Vec3d>& all);

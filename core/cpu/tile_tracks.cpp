@@ -22,4 +22,26 @@ void TileTracks::build(const TileWork& tile) {
   }
 }
 
+void TileTracks::build(const TileWork& tile, std::span<const Index> points) {
+  is_wanted_.assign(tile.points, 0);
+  for (const Index point : points) is_wanted_[point] = 1;
+  Vec2<Index>*const first = wanted_.at_least(tile.slots + 1), *last = first;
+  for (Index run = 0; run < tile.run_count; ++run) {
+    for (std::size_t slot = tile.runs[run].first, end = slot + tile.runs[run].count; slot < end; ++slot) {
+      *last = {static_cast<Index>(slot), run};
+      last += is_wanted_[tile.slot_point[slot]];
+    }
+  }
+  std::fill_n(begin_.at_least(tile.points + 2), tile.points + 2, 0);
+  for (const auto& [slot, run] : std::span(first, last)) ++begin_[tile.slot_point[slot] + 2];
+  std::partial_sum(begin_.data(), begin_.data() + tile.points + 1, begin_.data());
+  slots_.at_least(tile.slots);
+  runs_.at_least(tile.slots);
+  for (const auto& [slot, run] : std::span(first, last)) {
+    const Index place = begin_[tile.slot_point[slot] + 1]++;
+    slots_[place] = slot;
+    runs_[place] = run;
+  }
+}
+
 }  // namespace ba_gpu::cpu

@@ -34,7 +34,10 @@ class TileTracks {
   };
 
   void build(const TileWork& tile);
+  /// Only these points get their tracks, and no slot a place.
+  void build(const TileWork& tile, std::span<const Index> points);
 
+  [[nodiscard]] TrackLists lists() const { return {begin_.data(), slots_.data(), runs_.data()}; }
   [[nodiscard]] Track track(const TileWork& tile, const Camera<double>* cameras, std::size_t point) const {
     return {tile, cameras, &slots_[begin_[point]], &runs_[begin_[point]], begin_[point + 1] - begin_[point]};
   }
@@ -45,6 +48,8 @@ class TileTracks {
 
  private:
   Buffer<Index> begin_, slots_, runs_, places_;
+  std::vector<std::uint8_t> is_wanted_;
+  Buffer<Vec2<Index>> wanted_;  // Slots and their runs.
 };
 
 }  // namespace ba_gpu::cpu

@@ -58,14 +58,14 @@ struct Optics {
 };
 
 /// All that is needed to project into one image. The centre stays in double, so that the offset of a point from
-/// it is exact enough wherever the scene lies.
-template <class S>
+/// it is exact enough wherever the scene lies, unless positions P are taken from somewhere near.
+template <class S, class P = double>
 struct Camera {
-  Vec3d centre;
+  Vec3<P> centre;
   Mat3<S> rotation;
   Optics<S> optics;
 
-  [[nodiscard]] BA_INLINE Vec3<S> to_local(const Vec3d& world) const { return rotation * cast<S>(world - centre); }
+  [[nodiscard]] BA_INLINE Vec3<S> to_local(const Vec3<P>& world) const { return rotation * cast<S>(world - centre); }
 };
 
 BA_INLINE Camera<float> narrow(const Camera<double>& camera) {

@@ -174,6 +174,14 @@ BA_INLINE auto has_derivative(const Optics<S>& optics, const Vec3<T>& p) {
   return clear > splat<T>(0.008) * across + splat<T>(1e-9);
 }
 
+/// Whether it also lies well away from the centre, in a frame whose typical depth is 1. A point at a centre fits that
+/// view whatever the pixel, and stiffens until neither it nor the camera can move. It is never a minimum, though, as
+/// the cost goes on falling along the ray.
+template <Family F, class T, class S>
+BA_INLINE auto is_clear(const Optics<S>& optics, const Vec3<T>& p) {
+  return has_derivative<F>(optics, p) && abs(p.x) + abs(p.y) + abs(p.z) > splat<T>(0.01);
+}
+
 /// Projected minus observed, taken the short way round a panorama's seam.
 template <Family F, class T, class S>
 BA_INLINE Vec2<T> residual_of(const Optics<S>& optics, const Vec3<T>& p, const Vec2<T>& observed) {
@@ -186,34 +194,42 @@ BA_INLINE Vec2<T> residual_of(const Optics<S>& optics, const Vec3<T>& p, const V
   return r;
 }
 
+/// The ray through a pixel of a lens that sees all round: from the equidistant guess `a`, by the shortest steps that
+/// meet the pixel.
+template <Family F, class S>
+BA_HD Vec3<S> unproject_round(const Optics<S>& optics, const Vec2<S>& pixel, Vec2<S> a, S close, int iterations) {
+  if (has_mapping<F>(optics, Mapping::equirectangular))
+    return {std::sin(a.x) * std::cos(a.y), std::sin(a.y), std::cos(a.x) * std::cos(a.y)};
+  const S angle = at_least(sqrt(dot(a, a)), S(1e-9)), spread = std::sin(at_most(angle, S(3))) / angle;
+  Vec3<S> ray{spread * a.x, spread * a.y, std::cos(at_most(angle, S(3)))};
+  for (int k = 0; k < iterations; ++k) {
+    const Planar<S> seen = project<F>(optics, off_the_plane(ray)).pixel;
+    const Vec2<S> miss = pixel - seen.at;
+    const Vec3<S> normal = cross(seen.dx, seen.dy);
+    if (dot(miss, miss) < close || !(dot(normal, normal) > 0)) break;
+    ray = ray + (1 / dot(normal, normal)) * cross(miss.x * seen.dy - miss.y * seen.dx, normal);
+  }
+  return ray;
+}
+
 /// The ray through a pixel, by Newton's method from the undistorted guess. Not of unit length.
 template <Family F, class S>
 BA_HD Vec3<S> unproject(const Optics<S>& optics, const Vec2<S>& pixel, int iterations) {
   Vec2<S> a{(pixel.x - optics.slot[kCx]) / optics.slot[kFx], (pixel.y - optics.slot[kCy]) / optics.slot[kFy]};
-  const S close = S(1e-12) * optics.slot[kFx] * optics.slot[kFx];
-  if (has_mapping<F>(optics, Mapping::equirectangular))
-    return {std::sin(a.x) * std::cos(a.y), std::sin(a.y), std::cos(a.x) * std::cos(a.y)};
-  if (sees_all_round<F>(optics)) {  // From the equidistant guess, by the shortest steps that meet the pixel.
-    const S angle = at_least(sqrt(dot(a, a)), S(1e-9)), spread = std::sin(at_most(angle, S(3))) / angle;
-    Vec3<S> ray{spread * a.x, spread * a.y, std::cos(at_most(angle, S(3)))};
-    for (int k = 0; k < iterations; ++k) {
-      const Planar<S> seen = project<F>(optics, off_the_plane(ray)).pixel;
-      const Vec2<S> miss = pixel - seen.at;
-      const Vec3<S> normal = cross(seen.dx, seen.dy);
-      if (dot(miss, miss) < close || !(dot(normal, normal) > 0)) break;
-      ray = ray + (1 / dot(normal, normal)) * cross(miss.x * seen.dy - miss.y * seen.dx, normal);
-    }
-    return ray;
+  const S close = splat<S>(1e-12) * optics.slot[kFx] * optics.slot[kFx];
+  if constexpr (F == Family::general) {
+    if (sees_all_round<F>(optics)) return unproject_round<F>(optics, pixel, a, close, iterations);
   }
   for (int k = 0; k < iterations; ++k) {
-    const Planar<S> seen = project<F>(optics, Vec3<S>{a.x, a.y, 1}).pixel;
+    const Planar<S> seen = project<F>(optics, Vec3<S>{a.x, a.y, S(1)}).pixel;
     const Vec2<S> miss = pixel - seen.at;
     const S determinant = seen.dx.x * seen.dy.y - seen.dx.y * seen.dy.x;
-    if (dot(miss, miss) < close || !(determinant > 0)) break;
-    a = a +
-        (1 / determinant) * Vec2<S>{seen.dy.y * miss.x - seen.dx.y * miss.y, seen.dx.x * miss.y - seen.dy.x * miss.x};
+    const auto goes_on = !(dot(miss, miss) < close) && determinant > S(0);
+    if (!any(goes_on)) break;
+    a = a + select(goes_on, S(1) / determinant, S(0)) *
+                Vec2<S>{seen.dy.y * miss.x - seen.dx.y * miss.y, seen.dx.x * miss.y - seen.dy.x * miss.x};
   }
-  return {a.x, a.y, 1};
+  return {a.x, a.y, S(1)};
 }
 
 }  // namespace ba_gpu

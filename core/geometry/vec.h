@@ -73,6 +73,11 @@ BA_INLINE Vec3<T> cross(const Vec3<T>& a, const Vec3<T>& b) {
   return {a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x};
 }
 
+template <class Mask, class T>
+BA_INLINE Vec3<T> select(const Mask& condition, const Vec3<T>& yes, const Vec3<T>& no) {
+  return {select(condition, yes.x, no.x), select(condition, yes.y, no.y), select(condition, yes.z, no.z)};
+}
+
 template <class T>
 BA_INLINE Vec3<T> operator*(const Mat3<T>& m, const Vec3<T>& a) {
   return {dot(m.x, a), dot(m.y, a), dot(m.z, a)};

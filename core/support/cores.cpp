@@ -71,8 +71,8 @@ std::optional<double> cpu_quota(const std::filesystem::path& root) {
 int usable_cores() {
   static const double quota = cpu_quota().value_or(HUGE_VAL);  // Reading it takes as long as a small solve's set-up.
   cpu_set_t allowed;
-  const unsigned cores = sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed)
-                                                                             : std::thread::hardware_concurrency();
+  const unsigned cores =
+      sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed) : std::thread::hardware_concurrency();
   return static_cast<int>(std::max(1.0, std::min<double>(cores, std::ceil(quota))));
 }
 

@@ -33,6 +33,8 @@ namespace ba_gpu {
 
 using Index = std::uint32_t;
 
+inline constexpr Index kNone = 0xffffffff;
+
 inline constexpr double kPi = 3.14159265358979323846;
 
 // Batches bring their own overloads, which argument-dependent lookup finds.
@@ -46,6 +48,9 @@ using std::sqrt;
 
 template <class T>
 requires std::is_arithmetic_v<T> BA_INLINE T select(bool condition, T yes, T no) { return condition ? yes : no; }
+
+/// Whether the condition holds in some lane.
+BA_INLINE bool any(bool condition) { return condition; }
 
 /// `floor` also when x is NaN.
 template <class T>
@@ -74,7 +79,11 @@ using Scalar = typename ScalarOf<T>::Type;
 /// A constant in every lane of T.
 template <class T, class S>
 BA_INLINE T splat(S value) {
-  return T(static_cast<Scalar<T>>(value));
+  if constexpr (std::is_same_v<T, S>) {
+    return value;
+  } else {
+    return T(static_cast<Scalar<T>>(value));
+  }
 }
 
 BA_INLINE constexpr std::size_t ceil_div(std::size_t n, std::size_t step) { return (n + step - 1) / step; }

@@ -265,6 +265,25 @@ TEST_P(Backends, CorrectedResidualsShowTheTrueNoise) {
   EXPECT_LT(sqrt(cost_of(problem) / static_cast<double>(problem.observations.size())), 0.7 * options.noise_px);
 }
 
+TEST_P(Backends, CountsTakenDuringAStepAreThoseOfItsEnd) {
+  Problem problem = make_scene(small_scene(8, 600)).truth();
+  fix_lenses(problem);
+  const ba_gpu::Setup setup(problem, pool_);
+  const Kernel kernel = Mixture{0.5, 100, 0.01}.kernel(2);
+  const auto count = [&](bool foreseen) {
+    const auto backend = factory_(setup, Precision::mixed, pool_).backend;
+    backend->linearise(kernel, 1e-6);
+    backend->solve_step({});
+    if (foreseen) backend->foresee_count(Residuals::corrected);
+    backend->try_step(1);
+    backend->accept();
+    return backend->count_residuals(kernel, Residuals::corrected).histogram;
+  };
+  const Histogram after = count(false), during = count(true);
+  EXPECT_NEAR(during.total(), after.total(), 0.01 * after.total());
+  for (const double share : {0.25, 0.5, 0.9}) EXPECT_NEAR(during.quantile(share) / after.quantile(share), 1, 0.13);
+}
+
 TEST_P(Backends, TuningPhasesMatchTheDoublePrecisionCpu) {
   SceneOptions options = small_scene(10, 500);
   options.outlier_share = 0.25;

@@ -4,19 +4,57 @@
 
 namespace ba_gpu::cpu {
 
-template <Family F, class S>
-void count_inliers(const TileWork& work, double threshold, Vec2<Index>* counts) {
-  const TileView<S> tile(work);
+template <Family F>
+void count_inliers(const TileWork& work, const TabulatedKernel& plain, double threshold, Vec2<Index>* counts) {
+  using T = Batch<float>;
+  const TileView<float> tile(work);
   std::fill_n(counts, tile.points, Vec2<Index>{0, 0});
   for (const Run& run : tile.all_runs()) {
-    observe<F, S, true>(TileView<S>(work), run, Kernel());
-    const double limit = threshold * tile.vote(run.image);
-    const bool all_round = sees_all_round<F>(tile.cameras[run.image].optics);
-    for (std::size_t slot = run.first; slot < run.first + run.count; ++slot) {
-      const bool visible =
-          *tile.slot_field(slot, tile.kWeight) > 0 && (all_round || *tile.slot_field(slot, tile.kZ) > 0);
-      ++counts[tile.slot_point[slot]].y;
-      counts[tile.slot_point[slot]].x += static_cast<Index>(visible) & static_cast<Index>(tile.losses()[slot] < limit);
+    observe<F, float, true>(TileView<float>(work), run, plain);
+    const T limit = splat<T>(at_most(threshold * tile.vote(run.image), 1e30));
+    const Optics<float>& optics = tile.camera(run.image).optics;
+    const T least_depth(sees_all_round<F>(optics) ? -INFINITY : 0);
+    for (std::size_t slot = run.first, end = slot + run.count; slot < end; slot += tile.kStep) {
+      const Vec3<T> p = tile.local(slot);
+      const auto agrees =
+          tile.weight(slot) > T(0) && is_clear<F>(optics, p) && p.z > least_depth && load(tile.losses() + slot) < limit;
+      alignas(64) Index inliers[kLanes<float>];
+      save(inliers, select(agrees, T(1), T(0)));
+      for (std::size_t k = 0; k < std::min(tile.kStep, end - slot); ++k) {
+        Vec2<Index>& own = counts[tile.slot_point[slot + k]];
+        own = own + Vec2<Index>{inliers[k], 1};
+      }
+    }
+  }
+}
+
+/// The region and the band of depth of each of a batch of slots, by loops that the compiler vectorises.
+template <Family F, class S>
+struct Places {
+  BA_INLINE Places(const TileView<S>& tile, const NoiseGroups& groups, const Optics<S>& optics, std::size_t slot) {
+    for (std::size_t k = 0; k < kLanes<S>; ++k)
+      regions[k] = groups.region(optics, {tile.pixel_x[slot + k], tile.pixel_y[slot + k]});
+    const S* p = tile.slot_field(slot, tile.kX);
+    for (std::size_t k = 0; k < kLanes<S>; ++k)
+      depths[k] = NoiseGroups::depth<F>(optics, Vec3<S>{p[k], p[k + kPacket], p[k + 2 * kPacket]});
+  }
+
+  std::array<int, kLanes<S>> regions, depths;
+};
+
+template <Family F>
+void weigh(const TileWork& work, const TabulatedKernel& plain, NoiseGroups groups, const float* factors,
+           float* precision) {
+  const TileView<float> tile(work);
+  for (const Run& run : tile.all_runs()) {
+    observe<F, float, true>(TileView<float>(work), run, plain);
+    const Optics<float> optics = tile.camera(run.image).optics;
+    const float own = factors[NoiseGroups::kFirstImage + run.image];
+    std::fill_n(precision + run.first + round_up(run.count, kPacket) - kPacket, kPacket, 1.0F);
+    for (std::size_t slot = run.first, end = slot + run.count; slot < end; slot += tile.kStep) {
+      const Places<F, float> places(tile, groups, optics, slot);
+      for (std::size_t k = 0; k < tile.kStep; ++k)
+        precision[slot + k] = own * factors[places.regions[k]] * factors[places.depths[k]];
     }
   }
 }
@@ -31,50 +69,73 @@ void count_raw(const TileView<S>& tile, const CountSink& sink) {
   }
 }
 
+/// Leaves out the negative ones.
+template <class S>
+BA_INLINE void add_to_histogram(Batch<S> squares, std::uint64_t* counts) {
+  alignas(64) float values[kLanes<S>];
+  save(values, squares);
+  int bins[kLanes<S>], present[kLanes<S>];
+  for (std::size_t k = 0; k < kLanes<S>; ++k) bins[k] = Histogram::bin_of(values[k]), present[k] = values[k] >= 0;
+  BA_UNROLL
+  for (std::size_t k = 0; k < kLanes<S>; ++k) counts[bins[k]] += present[k];
+}
+
+/// Puts the factors back where Eliminated finds them.
+template <class S>
+void recall_factors(const TileView<S>& tile) {
+  for (std::size_t point = 0; point < tile.points; point += tile.kStep) {
+    const auto [xx, yx, yy, zx, zy, zz] = tile.factor(point);
+    scatter<false, kPointScratch>(tile.records() + point * kPointScratch, InOrder(),
+                                  std::array{xx, yx, yy, zx, zy, zz, zz, zz});
+  }
+}
+
 template <Family F, class S>
 void count_residuals(const TileWork& work, const Kernel& kernel, Residuals residuals, const CountSink& shared_sink) {
   using T = Batch<S>;
   const TileView<S> tile(work);
   const CountSink sink = shared_sink;
   if (residuals == Residuals::raw) return count_raw(tile, sink);
+  recall_factors(tile);
 
-  const T per_variance = splat<T>(1 / (kernel.member[0].scale * kernel.member[0].scale));
+  // Neighbours often share a group, so the lanes add to several copies of it and need not wait for each other.
+  constexpr std::size_t kCopies = 4, kRecord = 4;
+  alignas(64) S by_place[NoiseGroups::kFirstImage * kCopies * kRecord] = {};
+  const auto sums_of = [](double squares, double count, double present) {
+    using Word = unsigned long long;
+    return GroupSums{static_cast<Word>(squares), static_cast<Word>(count), static_cast<Word>(present)};
+  };
+  const T per_variance = splat<T>(1 / (kernel.member[0].scale * kernel.member[0].scale)), zero(0), one(1);
   for (const Run& run : tile.all_runs()) {
     if (sink.image_shrinkage[run.image] == 0) continue;
     const Camera<S> camera = tile.camera(run.image);
     const T inflation = splat<T>(1 / sink.image_shrinkage[run.image]);
     const T copies(1 / tile.vote(run.image));  // They pull on a point as one.
-    GroupSums image_sums;
+    T image_sums[3] = {zero, zero, zero};
     for (std::size_t slot = run.first, end = slot + run.count; slot < end; slot += tile.kStep) {
       const Eliminated<F, S> seen(tile, camera, slot);
       const T gain = tile.precision == nullptr ? inflation : inflation * load_as<S>(tile.precision + slot);
-      const Vec2<T> t = gain * corrected_squares(seen.q, copies * seen.weight, tile.residual(slot));
+      const Vec2<T> both = gain * corrected_squares(seen.q, copies * seen.weight, tile.residual(slot));
+      const auto counts = seen.weight > zero;
+      const Vec2<T> t{select(counts, both.x, -one), select(counts, both.y, -one)};
+      add_to_histogram(t.x, sink.counts);
+      add_to_histogram(t.y, sink.counts);
       const Trimmed<T> trimmed = trim(per_variance * t.x, per_variance * t.y);
-      alignas(64) S values[4][kLanes<S>];
-      save(values[0], t.x);
-      save(values[1], t.y);
-      save(values[2], trimmed.squares);
-      save(values[3], trimmed.count);
-      int regions[kLanes<S>], depths[kLanes<S>];
-      for (std::size_t k = 0; k < tile.kStep; ++k) {
-        regions[k] = sink.noise_groups.region(camera.optics, {tile.pixel_x[slot + k], tile.pixel_y[slot + k]});
-      }
-      for (std::size_t k = 0; k < tile.kStep; ++k) {
-        const S* p = tile.slot_field(slot, tile.kX) + k;
-        depths[k] = NoiseGroups::depth<F>(camera.optics, Vec3<S>{p[0], p[kPacket], p[2 * kPacket]});
-      }
-      for (std::size_t k = 0; k < std::min(tile.kStep, end - slot); ++k) {
-        if (tile.slot_field(slot, tile.kWeight)[k] == 0) continue;
-        sink.counts[Histogram::bin_of(static_cast<float>(values[0][k]))] += values[0][k] >= 0 ? 1 : 0;
-        sink.counts[Histogram::bin_of(static_cast<float>(values[1][k]))] += values[1][k] >= 0 ? 1 : 0;
-        const GroupSums sums = GroupSums::of(values[2][k], values[3][k], values[0][k], values[1][k]);
-        image_sums += sums;
-        sink.groups[regions[k]] += sums;
-        sink.groups[depths[k]] += sums;
+      const std::array sums{select(counts, trimmed.squares, zero), select(counts, trimmed.count, zero),
+                            select(t.x >= zero, one, zero) + select(t.y >= zero, one, zero), zero};
+      for (int k = 0; k < 3; ++k) image_sums[k] += sums[k];
+      Places<F, S> places(tile, sink.noise_groups, camera.optics, slot);
+      for (auto* groups : {&places.regions, &places.depths}) {
+        for (int k = 0; k < int{kLanes<S>}; ++k) (*groups)[k] = (*groups)[k] * int{kCopies} + k % int{kCopies};
+        scatter<true, kRecord>(by_place, groups->data(), sums);
       }
     }
-    sink.groups[NoiseGroups::kFirstImage + run.image] += image_sums;
+    double totals[3];
+    sum_lanes<3>(image_sums, totals);
+    sink.groups[NoiseGroups::kFirstImage + run.image] += sums_of(totals[0], totals[1], totals[2]);
   }
+  for (std::size_t k = 0; k < NoiseGroups::kFirstImage * kCopies; ++k)
+    sink.groups[k / kCopies] += sums_of(by_place[k * kRecord], by_place[k * kRecord + 1], by_place[k * kRecord + 2]);
 }
 
 }  // namespace ba_gpu::cpu

@@ -1,14 +1,14 @@
 #pragma once
 
+#include "cpu/simd/loss.h"
 #include "cpu/simd/tile_view.h"
 
 namespace ba_gpu::cpu {
 
 /// Turns a run's squared errors into losses, scales its weights if `Keep`, and returns the sum of the losses.
 template <class S, bool Keep>
-__attribute__((noinline)) double apply_kernel(const TileView<S>& tile, const Run& run, const Kernel& shared_kernel) {
+__attribute__((noinline)) double apply_kernel(const TileView<S>& tile, const Run& run, const TabulatedKernel& kernel) {
   using T = Batch<S>;
-  const Kernel kernel = shared_kernel;  // A copy cannot alias the stores, so its constants leave the loop.
   const T vote(tile.vote(run.image));
   T sum(0);
   for (std::size_t slot = run.first; slot < run.first + run.count; slot += tile.kStep) {
@@ -21,14 +21,14 @@ __attribute__((noinline)) double apply_kernel(const TileView<S>& tile, const Run
   return sum_lanes(sum);
 }
 
-/// Projects a run, always in double, and leaves each slot's loss. With `Keep` it also leaves the point in the
-/// camera's frame, the weight and the residual.
+/// Projects a run, always in double, and leaves each slot's loss and residual. With `Keep` it also leaves the point in
+/// the camera's frame and the weight.
 template <Family F, class S, bool Keep>
-TileSums observe(const TileView<S>& shared_tile, const Run& run, const Kernel& kernel) {
+TileSums observe(const TileView<S>& shared_tile, const Run& run, const TabulatedKernel& kernel) {
   using D = Batch<double>;
   const TileView<S> tile = shared_tile;
   const Camera<double> camera = tile.cameras[run.image];
-  D squares(0), usable_count(0);
+  D squares(0), clear_count(0);
   for (std::size_t k = 0; k < round_up(run.count, tile.kStep); k += kLanes<double>) {
     const std::size_t slot = run.first + k;
     const auto world = gather<3, 3>(&tile.positions->x, tile.slot_point + slot);
@@ -42,18 +42,21 @@ TileSums observe(const TileView<S>& shared_tile, const Run& run, const Kernel& k
       const auto usable = real & has_derivative<F>(camera.optics, p);
       const Vec3<D> kept = or_harmless(usable, p);
       const D weight = select(usable, D(1), D(0));
-      usable_count += weight;
+      clear_count += select(real & is_clear<F>(camera.optics, p), D(1), D(0));
       save(tile.slot_field(slot, tile.kX), kept.x);
       save(tile.slot_field(slot, tile.kY), kept.y);
       save(tile.slot_field(slot, tile.kZ), kept.z);
       save(tile.slot_field(slot, tile.kWeight), weight);
       save(tile.residual_x() + slot, select(usable, r.x, D(0)));
       save(tile.residual_y() + slot, select(usable, r.y, D(0)));
+    } else {
+      save(tile.residual_x() + slot, r.x);
+      save(tile.residual_y() + slot, r.y);
     }
   }
   const bool plain = kernel.family == Shape::l2 && tile.precision == nullptr;
   const double losses = plain ? sum_lanes(squares) : apply_kernel<S, Keep>(shared_tile, run, kernel);
-  return {losses / 2, Keep ? run.count - sum_lanes(usable_count) : 0};
+  return {losses / 2, Keep ? run.count - sum_lanes(clear_count) : 0};
 }
 
 /// Turns each record's sums into the factor M and M g, in place and in the kept values.
@@ -79,7 +82,7 @@ double factor_points(const TileView<S> tile, double damping) {
 }
 
 template <Family F, class S>
-TileSums linearise(const TileWork& work, const Kernel& kernel, double damping) {
+TileSums linearise(const TileWork& work, const TabulatedKernel& kernel, double damping) {
   using T = Batch<S>;
   const TileView<S> tile(work);
   std::fill_n(tile.records(), tile.points * kPointScratch, S(0));
@@ -87,7 +90,7 @@ TileSums linearise(const TileWork& work, const Kernel& kernel, double damping) {
   for (const Run& run : tile.all_runs()) {
     const TileSums part = observe<F, S, true>(TileView<S>(work), run, kernel);
     sums.cost += part.cost;
-    sums.without_derivative += part.without_derivative;
+    sums.cramped += part.cramped;
     const Camera<S> camera = tile.camera(run.image);
     for (std::size_t slot = run.first, end = slot + run.count; slot < end; slot += tile.kStep) {
       const auto rows = Jacobian<F, T>(camera.optics, tile.local(slot)).point_rows(cast<T>(transpose(camera.rotation)));

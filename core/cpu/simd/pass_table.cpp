@@ -5,28 +5,31 @@
 #include "cpu/simd/counts.h"
 #include "cpu/simd/dense.h"
 #include "cpu/simd/product.h"
+#include "cpu/simd/reseat.h"
+#include "cpu/simd/sweep.h"
 
 namespace ba_gpu::cpu {
 namespace {
 
 template <Family F, class S>
-constexpr Passes kPasses{linearise<F, S>,
-                         sum_images<F, S>,
-                         count_residuals<F, S>,
-                         count_inliers<F, S>,
-                         multiply<F, S>,
-                         try_step<F, S>,
-                         std::is_same_v<S, double> ? couple<F> : nullptr};
+constexpr Passes kPasses{linearise<F, S>, sum_images<F, S>, count_residuals<F, S>,
+                         multiply<F, S>,  try_step<F, S>,   std::is_same_v<S, double> ? couple<F> : nullptr};
 
-constexpr PassTable kTable{{{kPasses<Family::radial, float>, kPasses<Family::radial, double>},
-                            {kPasses<Family::brown, float>, kPasses<Family::brown, double>},
-                            {kPasses<Family::general, float>, kPasses<Family::general, double>}},
-                           kLanes<double>,
-                           subtract_pairs,
-                           subtract_product,
-                           {subtract_applied, subtract_applied_transpose},
-                           {couple_modes<Family::radial>, couple_modes<Family::brown>, couple_modes<Family::general>},
-                           {subtract_mode_pairs<kPoseModes>, subtract_mode_pairs<kModes>}};
+template <Family F>
+constexpr NarrowPasses kNarrow{count_inliers<F>, reseat<F>, weigh<F>, couple_modes<F>};
+
+constexpr PassTable kTable{
+    {{kPasses<Family::radial, float>, kPasses<Family::radial, double>},
+     {kPasses<Family::brown, float>, kPasses<Family::brown, double>},
+     {kPasses<Family::general, float>, kPasses<Family::general, double>}},
+    {kNarrow<Family::radial>, kNarrow<Family::brown>, kNarrow<Family::general>},
+    {project_block<Family::radial>, project_block<Family::brown>, project_block<Family::general>},
+    look_up_losses,
+    kLanes<double>,
+    subtract_pairs,
+    subtract_product,
+    {subtract_applied, subtract_applied_transpose},
+    {subtract_mode_pairs<kPoseModes>, subtract_mode_pairs<kModes>}};
 
 }  // namespace
 

@@ -117,7 +117,7 @@ void multiply(const TileWork& work, const double* image_step, double* run_sums) 
 }
 
 template <Family F, class S>
-double try_step(const TileWork& work, const Kernel& kernel, double stride, const double* image_step,
+double try_step(const TileWork& work, const TabulatedKernel& kernel, double stride, const double* image_step,
                 const Camera<double>* trial_cameras, Vec3d* trial_positions, Vec2<float>* track_costs) {
   const TileView<S> tile(work);
   push_to_points<F>(tile, image_step);

@@ -1,5 +1,8 @@
-#include "adjust/pose_clusters.h"
+#include <Eigen/Core>
+
 #include "cpu/cpu_backend.h"
+#include "cpu/skyline.h"
+#include "support/random.h"
 #include "tests/helpers.h"
 
 namespace ba_gpu::test {
@@ -45,20 +48,58 @@ TEST(CoarseLevel, ShortensPcgOnARigWithFixedAndUnusedPoses) {
   expect_few_steps(problem);
 }
 
-TEST(PoseClusters, AreSmallAndOfNeighbours) {
-  const Problem problem = make_scene(street_options()).truth();
-  ThreadPool pool(1);
-  PoseClusters clusters{ba_gpu::Setup(problem, pool)};
-  clusters.merge(5);
-  EXPECT_LT(clusters.size(), 60);
-  std::vector<std::vector<Index>> members(clusters.size());
-  Index pose = 0;
-  for (const Index label : clusters.labels()) members.at(label).push_back(pose++);
-  for (const std::vector<Index>& poses : members) {
-    ASSERT_FALSE(poses.empty());
-    EXPECT_LE(poses.size(), 5);
-    EXPECT_LE(poses.back() - poses.front(), 7);
+TEST(PoseHierarchy, ClustersAreSmallAndOfNeighboursInWhateverOrderTheImagesCome) {
+  Problem problem = make_scene(street_options()).truth();
+  const auto shuffled = [](Index image) { return image * 77 % 200; };
+  const std::vector<Image> images = problem.images;
+  for (Index k = 0; k < images.size(); ++k) problem.images[shuffled(k)] = images[k];
+  for (Observation& seen : problem.observations) seen.image = shuffled(seen.image);
+  ThreadPool pool(3);
+  const PoseHierarchy hierarchy(Census(problem, pool), pool);
+  const Buckets members(hierarchy.levels[0].clusters, hierarchy.levels[0].cluster_of_pose);
+  EXPECT_LT(members.size(), 60);
+  for (std::size_t k = 0; k < members.size(); ++k) {
+    ASSERT_FALSE(members[k].empty());
+    EXPECT_LE(members[k].back() - members[k].front(), 9);
   }
+  int jumps = 0;
+  for (Index k = 1; k < images.size(); ++k) {
+    const auto rank = [&](Index image) { return static_cast<int>(hierarchy.image_rank[shuffled(image)]); };
+    jumps += abs(rank(k) - rank(k - 1)) > 15 ? 1 : 0;
+  }
+  EXPECT_LT(jumps, 25);
+  EXPECT_FALSE(hierarchy.is_compact());
+  EXPECT_TRUE(PoseHierarchy(Census(make_scene(small_scene()).start, pool), pool).is_compact());
+}
+
+TEST(Skyline, SolvesARaggedBandWithTheSameBitsOnAnyThreads) {
+  constexpr Index kSize = 700;
+  Random random(1);
+  std::vector<Index> first(kSize);
+  Eigen::MatrixXd dense = Eigen::MatrixXd::Zero(kSize, kSize);
+  for (Index row = 0; row < kSize; ++row) {
+    first[row] = row - std::min(row, row / 64 % 3 == 0 ? 20U : 500U);
+    for (Index column = first[row]; column <= row; ++column) dense(row, column) = row == column ? 80 : random.normal(1);
+  }
+  const cpu::PassTable& table = *supported_instruction_sets().front().table;
+  const auto solve_on = [&](int threads) {
+    ThreadPool pool(threads);
+    cpu::Skyline matrix(first);
+    matrix.clear(pool, 0);
+    for (Index row = 0; row < kSize; ++row) {
+      for (Index column = first[row]; column <= row; ++column)
+        matrix.values()[matrix.row_offset(row) + cpu::kSquare * column] = dense(row, column);
+    }
+    EXPECT_TRUE(matrix.factor(table, pool));
+    std::vector<double> x(matrix.padded_rows(), 1);
+    matrix.solve(table, x.data(), pool);
+    return x;
+  };
+  const std::vector<double> x = solve_on(1);
+  const Eigen::VectorXd product =
+      dense.selfadjointView<Eigen::Lower>() * Eigen::Map<const Eigen::VectorXd>(x.data(), kSize);
+  EXPECT_LT((product.array() - 1).abs().maxCoeff(), 1e-10);
+  EXPECT_EQ(x, solve_on(4));
 }
 
 }  // namespace

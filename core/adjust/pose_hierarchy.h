@@ -1,0 +1,35 @@
+#pragma once
+
+#include <vector>
+
+#include "adjust/census.h"
+
+namespace ba_gpu {
+
+/// Ever larger clusters of poses that see much the same points, judged from a sample of the tracks. They give the
+/// preconditioner its second level, and the images an order in which neighbours are close, however they came.
+struct PoseHierarchy {
+  struct Level {
+    std::size_t clusters;
+    /// Numbered so that neighbours are close; kNone for a pose without observations.
+    std::vector<Index> cluster_of_pose;
+    /// The pairs of clusters that see a point, a cluster with itself too, summed over the points and divided by the
+    /// observations.
+    double pairs;
+  };
+
+  PoseHierarchy(const Census& census, ThreadPool& pool);
+
+  /// Whether it bends so softly that the least damping of float32 may hide that; and whether it surely does not.
+  /// An aerial block of 1500 images has a length of 11, and a street of as many over 50.
+  [[nodiscard]] bool is_long() const { return length >= 20; }
+  [[nodiscard]] bool is_compact() const { return length <= 4; }
+
+  std::vector<Level> levels;      ///< from about five poses in a cluster, by threes
+  std::vector<Index> image_rank;  ///< the images of each cluster of each level follow each other
+  /// The most steps between two of the smallest clusters, where a step is to one that shares a point. The longer a
+  /// model, the softer it bends.
+  Index length = 0;
+};
+
+}  // namespace ba_gpu
