@@ -8,6 +8,14 @@ endfunction()
 
 add_custom_target(benchmarks)
 add_benchmark(schur_product)
+add_benchmark(threads)
+# CHOLMOD's supernodal module is under the GPL, so only this program, which is never installed, links it.
+find_library(BA_GPU_CHOLMOD cholmod)
+find_path(BA_GPU_CHOLMOD_HEADERS cholmod.h PATH_SUFFIXES suitesparse)
+if(BA_GPU_CHOLMOD AND BA_GPU_CHOLMOD_HEADERS)
+  add_benchmark(versus_cholmod ${BA_GPU_CHOLMOD})
+  target_include_directories(ba_gpu_versus_cholmod SYSTEM PRIVATE ${BA_GPU_CHOLMOD_HEADERS})
+endif()
 set(CMAKE_MESSAGE_LOG_LEVEL WARNING)  # Ceres reports on its own dependencies even when asked to be quiet.
 find_package(Ceres QUIET)
 if(Ceres_FOUND)
