@@ -138,7 +138,7 @@ TEST(Auto, TheScaleAtMostHalvesWhileAResidualIsOutOfReach) {
   tuner->update(every_residual_and_histogram(contaminated(100, 0, 1, 2000), 1).second);
   const double before = tuner->kernel().member[0].scale;
   Histogram small = every_residual_and_histogram(contaminated(1, 0, 1, 2000), 1).second, with_straggler = small;
-  with_straggler.add(1e4);
+  with_straggler.add(9 * before * before);  // Six sigmas of the next scale.
   tuner->update(with_straggler);
   EXPECT_DOUBLE_EQ(tuner->kernel().member[0].scale, before / 2);
   tuner->update(small);  // With nothing left to keep within reach, it goes straight to the noise.
