@@ -58,7 +58,7 @@ struct Couplings {
 };
 
 /// The floats in a point's three coupling vectors, in a row of a block between two clusters, and in the block.
-inline constexpr std::size_t kModeRecord = 32, kModeStride = 12, kModeBlock = kModes * kModeStride;
+inline constexpr std::size_t kModeRecord = 32, kModeStride = 16, kModeBlock = kModes * kModeStride;
 
 struct PlaceRange {
   Index first, last;

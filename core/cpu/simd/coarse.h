@@ -38,29 +38,29 @@ void couple_modes(const TileWork& work, const ImageModes* modes, const Index* pl
   }
 }
 
-/// Rows are read in whole 16-byte chunks, so the spare columns of a block fill with values that mean nothing.
+/// Rows are read in whole batches, so the spare columns of a block fill with values that mean nothing.
 template <std::size_t Modes>
 void subtract_mode_pairs(const float* couplings, const Index* cluster_of, std::span<const PlaceRange> tracks,
                          float* blocks) {
-  using Lane = lanes::Lane<float>;
-  constexpr std::size_t kChunks = ceil_div(Modes, 4);
+  using T = Batch<float>;
+  constexpr std::size_t kWidth = kLanes<float>, kChunks = ceil_div(Modes, kWidth);
   for (const auto [first, last] : tracks) {
     const float* own = couplings + first * kModeRecord;
-    Lane axes[3][kChunks];
+    T axes[3][kChunks];
     BA_UNROLL
     for (std::size_t k = 0; k < 3 * kChunks; ++k) {
-      axes[k / kChunks][k % kChunks] = Lane::load_unaligned(own + k / kChunks * kModes + k % kChunks * 4);
+      axes[k / kChunks][k % kChunks] = T::load_unaligned(own + k / kChunks * kModes + k % kChunks * kWidth);
     }
     for (std::size_t place = first; place < last; ++place) {
       const float* other = couplings + place * kModeRecord;
       float* block = blocks + cluster_of[place] * kModeBlock;
       BA_UNROLL
       for (std::size_t row = 0; row < Modes; ++row) {
-        const Lane x(other[row]), y(other[kModes + row]), z(other[2 * kModes + row]);
+        const T x(other[row]), y(other[kModes + row]), z(other[2 * kModes + row]);
         BA_UNROLL
         for (std::size_t k = 0; k < kChunks; ++k) {
-          float* at = block + row * kModeStride + 4 * k;
-          (Lane::load_aligned(at) - x * axes[0][k] - y * axes[1][k] - z * axes[2][k]).store_aligned(at);
+          float* at = block + row * kModeStride + kWidth * k;
+          save(at, load(at) - x * axes[0][k] - y * axes[1][k] - z * axes[2][k]);
         }
       }
     }
