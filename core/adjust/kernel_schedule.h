@@ -14,7 +14,6 @@ class KernelSchedule {
   KernelSchedule(const KernelSpec& spec, const Setup& setup, ThreadPool& pool);
 
   [[nodiscard]] const Kernel& kernel() const { return tuner_->kernel(); }
-  [[nodiscard]] bool is_least_squares() const { return !tuned_ && kernel().family == Shape::l2; }
   [[nodiscard]] FittedKernel fitted() const;
   [[nodiscard]] double outlier_threshold() const { return tuner_->fitted().outlier_threshold(); }
   [[nodiscard]] const NoiseField& noise() const { return noise_.field(); }

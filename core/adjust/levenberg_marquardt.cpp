@@ -18,7 +18,6 @@ class Minimiser {
         schedule_(schedule),
         trace_(trace),
         last_iteration_(options.max_iterations),
-        damping_(schedule.is_least_squares()),
         solver_(trace.timed("layout", [&] { return SolverChoice(setup, backend, damping_, options.linear_solver); })),
         stopping_(setup, options.tolerance),
         valley_(setup, options.tolerance),
@@ -96,10 +95,9 @@ class Minimiser {
     trace_.timed("tune", [&] {
       const bool refitted = schedule_.update(backend_, stalled);
       if (refitted) stopping_.note_kernel(schedule_.settled(), stalled);
-      if (refitted && schedule_.kernel().family == Shape::mixture) {
-        const bool is_urgent = stalled || schedule_.is_annealing();
-        if (stalled || schedule_.sees_outliers())
-          reseating_.after_tuning(schedule_.kernel(), schedule_.outlier_threshold(), is_urgent, iteration());
+      if (refitted && schedule_.kernel().family == Shape::mixture && schedule_.sees_outliers()) {
+        reseating_.after_tuning(schedule_.kernel(), schedule_.outlier_threshold(), stalled || schedule_.is_annealing(),
+                                iteration());
       }
     });
   }
