@@ -1,4 +1,4 @@
-file(GLOB sources CONFIGURE_DEPENDS *.cpp support/*.cpp geometry/*.cpp robust/*.cpp adjust/*.cpp cpu/*.cpp
+file(GLOB sources CONFIGURE_DEPENDS *.cpp support/*.cpp geometry/*.cpp robust/*.cpp adjust/*.cpp cpu/*.cpp survey/*.cpp
      scenes/*.cpp registration/*.cpp smoothing/*.cpp)
 add_library(ba_gpu_core STATIC ${sources})
 compile_by_folder(ba_gpu_core)

@@ -46,6 +46,54 @@ void check_lens(const Lens& lens, std::size_t index) {
   check_finite(lens.params, "lens", index);
 }
 
+/// Sylvester's test, on the axes that were measured.
+void check_covariance(Covariance c, const char* kind, std::size_t index) {
+  for (int axis = 0; axis < 3; ++axis) {
+    if (c[4 * axis] != HUGE_VAL) continue;
+    for (int k = 0; k < 3; ++k) c[3 * axis + k] = c[3 * k + axis] = k == axis ? 1 : 0;
+  }
+  check_finite(c, kind, index);
+  const Mat3d m{{c[0], c[1], c[2]}, {c[3], c[4], c[5]}, {c[6], c[7], c[8]}};
+  const bool is_symmetric = abs(c[1] - c[3]) + abs(c[2] - c[6]) + abs(c[5] - c[7]) <= 1e-6 * (c[0] + c[4] + c[8]);
+  if (!(is_symmetric && c[0] > 0 && c[0] * c[4] > c[1] * c[3] && std::isnormal(dot(m.x, cross(m.y, m.z))) &&
+        dot(m.x, cross(m.y, m.z)) > 0))
+    throw InputError(fmt::format("{} {} has a covariance that is not symmetric and positive definite", kind, index));
+}
+
+void check_sigma(double sigma, const char* kind, std::size_t index) {
+  if (!(sigma > 0 && std::isnormal(sigma * sigma)))
+    throw InputError(fmt::format("{} {} has a sigma of {}, which is not positive and finite", kind, index, sigma));
+}
+
+void check_priors(const Problem& problem) {
+  const Priors& priors = problem.priors;
+  for (std::size_t k = 0; k < priors.centres.size(); ++k) {
+    check_index(priors.centres[k].image, problem.images.size(), "centre prior", k, "image");
+    check_finite(priors.centres[k].position, "centre prior", k);
+    check_finite(priors.centres[k].lever_arm, "centre prior", k);
+    check_covariance(priors.centres[k].covariance, "centre prior", k);
+  }
+  std::vector<bool> is_taken = priors.points.empty() ? std::vector<bool>() : problem.fixed_points;
+  for (std::size_t k = 0; k < priors.points.size(); ++k) {
+    const PointPrior& prior = priors.points[k];
+    check_index(prior.point, problem.points.size(), "point prior", k, "point");
+    check_finite(prior.position, "point prior", k);
+    check_covariance(prior.covariance, "point prior", k);
+    check_sigma(prior.mark_sigma_px, "point prior", k);
+    is_taken.resize(problem.points.size());
+    if (is_taken[prior.point])
+      throw InputError(fmt::format("point prior {} is on point {}, which is fixed or has another", k, prior.point));
+    is_taken[prior.point] = true;
+  }
+  for (std::size_t k = 0; k < priors.lenses.size(); ++k) {
+    const LensPrior& prior = priors.lenses[k];
+    check_index(prior.lens, problem.lenses.size(), "lens prior", k, "lens");
+    check_index(prior.parameter, problem.lenses[prior.lens].params.size(), "lens prior", k, "parameter");
+    check_finite(std::array{prior.value}, "lens prior", k);
+    check_sigma(prior.sigma, "lens prior", k);
+  }
+}
+
 }  // namespace
 
 Validation::Validation(const Problem& problem) : points_(problem.points.size()), can_project_(problem.images.size()) {
@@ -67,6 +115,7 @@ Validation::Validation(const Problem& problem) : points_(problem.points.size()),
     can_project_[k] =
         static_cast<char>(lens.params[0] != 0 && lens.params[model_info(lens.model).focal_lengths - 1] != 0);
   }
+  check_priors(problem);
 }
 
 void Problem::validate() const {

@@ -67,6 +67,13 @@ class CudaBackend final : public Backend {
     return planner_.better_than(method_, pcg_steps, creeping_steps_ >= kStepsOfCreep, widening_bytes());
   }
 
+  void set_priors(const PriorTerms& terms) override {
+    system_.set_priors(terms);
+    graphs_.clear();
+  }
+
+  std::vector<Camera<double>> cameras(bool on_trial) override { return cameras_.download_cameras(on_trial); }
+
   Evaluation linearise(const Kernel& kernel, double damping) override {
     kernel_ = kernel;
     damping_ = damping;
@@ -82,7 +89,7 @@ class CudaBackend final : public Backend {
     });
     sum_chunks();
     system_.gather(cameras_, damping);
-    if (builds_coarse) coarse_.level()->invert(system_.damping());
+    if (builds_coarse) coarse_.level()->invert(system_);
     if (method_ != Method::matrix_free) explicit_->assemble(points_.world(), points_.linearisation<double>());
     linearised_ = read_totals(1);
     return {linearised_.cost, static_cast<double>(linearised_.cramped)};

@@ -17,7 +17,20 @@ class CoarseLevel {
   }
 
   CoarseLevel(const Setup& setup, const CoarsePlan& plan, DeviceExecutor& executor)
-      : CoarseLevel(setup, plan, Buckets(plan.clusters, plan.cluster_of_image), executor) {}
+      : executor_(executor),
+        family_(setup.family),
+        size_(static_cast<Index>(plan.size())),
+        padded_(static_cast<Index>(round_up(size_, kSweep))),
+        price_(inverse_seconds(padded_) / product_seconds(setup)),
+        space_(plan, executor),
+        own_(executor.make<double>(plan.clusters * kModePairs)),
+        scale_(executor.make<double>(size_)),
+        matrix_(executor.make<double>(std::size_t{padded_} * padded_)),
+        columns_(executor.make<double>(2 * std::size_t{padded_} * kSweep)),
+        coarse_residual_(executor.make<double>(size_)),
+        coarse_step_(executor.make<double>(size_)),
+        ridge_(executor.upload(std::vector{kCoarseRidge})),
+        failed_(executor.zeros<int>(1)) {}
 
   [[nodiscard]] double factor_price() const { return price_; }
 
@@ -37,7 +50,7 @@ class CoarseLevel {
       executor_.launch(sum_modes<decltype(family)::value>, {layout.chunks.size(), kBlock, block_sum_bytes(kModePairs)},
                        world, in, view, chunk_sums);
     });
-    const Index *begin = image_begin_.data(), *images = images_.data(), *first_chunk = world.image_chunks,
+    const Index *begin = space_.image_begin(), *images = space_.images(), *first_chunk = world.image_chunks,
                 modes = view.modes;
     executor_.sum_ranges<1>(
         own_.size(), [=] BA_HD(std::size_t k) { return Ranges{begin}(k / kModePairs); },
@@ -57,8 +70,8 @@ class CoarseLevel {
   }
 
   /// If rounding has spoilt the matrix, the level adds nothing until its next build, which has a larger ridge.
-  void invert(const double* damping) {
-    const double *damped = space_.restrict_damping(damping), *own = own_.data(), *scale = scale_.data();
+  void invert(const ReducedSystem<DeviceExecutor>& system) {
+    const double *damped = space_.restrict_diagonal(system), *own = own_.data(), *scale = scale_.data();
     double *columns = columns_.data(), *ridge = ridge_.data();
     const Inversion a{matrix_.data(), padded_, columns, columns + std::size_t{padded_} * kSweep, ridge, failed_.data()};
     const Index size = size_, modes = space_.modes();
@@ -92,30 +105,11 @@ class CoarseLevel {
   }
 
  private:
-  CoarseLevel(const Setup& setup, const CoarsePlan& plan, const Buckets& images, DeviceExecutor& executor)
-      : executor_(executor),
-        family_(setup.family),
-        size_(static_cast<Index>(plan.size())),
-        padded_(static_cast<Index>(round_up(size_, kSweep))),
-        price_(inverse_seconds(padded_) / product_seconds(setup)),
-        space_(plan, executor),
-        image_begin_(executor.upload(images.begin)),
-        images_(executor.upload(images.members)),
-        own_(executor.make<double>(plan.clusters * kModePairs)),
-        scale_(executor.make<double>(size_)),
-        matrix_(executor.make<double>(std::size_t{padded_} * padded_)),
-        columns_(executor.make<double>(2 * std::size_t{padded_} * kSweep)),
-        coarse_residual_(executor.make<double>(size_)),
-        coarse_step_(executor.make<double>(size_)),
-        ridge_(executor.upload(std::vector{kCoarseRidge})),
-        failed_(executor.zeros<int>(1)) {}
-
   DeviceExecutor& executor_;
   Family family_;
   Index size_, padded_;
   double price_;
   CoarseSpace<DeviceExecutor> space_;
-  DeviceBuffer<Index> image_begin_, images_;
   DeviceBuffer<double> own_, scale_, matrix_, columns_, coarse_residual_, coarse_step_, ridge_;
   DeviceBuffer<int> failed_;
 };

@@ -73,7 +73,7 @@ class ExplicitSystem {
     const std::size_t rows = system_.expansion().rows;
     executor_.launch(multiply_blocks, {ceil_div(rows, kWarps), kBlock}, matrix(), rows, system_.image_step<double>(),
                      done, system_.image_product());
-    return {system_.image_product()};
+    return {system_.image_product(), nullptr, true};
   }
 
   Step solve_directly() {
@@ -96,6 +96,7 @@ class ExplicitSystem {
   void fill_own_entries(double* dense) {
     const BlockMatrix blocks = matrix();
     const LinkView g = system_.links();
+    const PriorView priors = system_.priors();
     const std::size_t n = system_.size();
     const double* damping = system_.damping();
     executor_.for_each(n * n, [=] BA_HD(std::size_t k) {
@@ -106,7 +107,7 @@ class ExplicitSystem {
       for (Index i = down.first; is_own && i < down.last; ++i) {
         for (Index j = across.first; j < across.last; ++j) {
           const Link a = g.links[g.column_links[i]], b = g.links[g.column_links[j]];
-          sum += a.value * b.value * blocks.value_at(a.row, b.row);
+          sum += a.value * b.value * (blocks.value_at(a.row, b.row) + priors.paired(a.row, b.row));
         }
       }
       dense[k] = sum;

@@ -80,6 +80,8 @@ Model keep_observations(const Model& model, const std::vector<bool>& keep) {
   filter(metadata.keypoints, observation_stays);
   filter(metadata.nvm_pixels, observation_stays);
   for (Observation& seen : result.problem.observations) seen.point = renumbered[seen.point];
+  std::erase_if(result.problem.priors.points, [&](const PointPrior& prior) { return !point_stays(prior.point); });
+  for (PointPrior& prior : result.problem.priors.points) prior.point = renumbered[prior.point];
   result.metadata = std::make_shared<Metadata>(std::move(metadata));
   return result;
 }

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "adjust/noise_field.h"
-#include "adjust/setup.h"
+#include "adjust/prior_system.h"
 #include "ba_gpu/error.h"
 #include "robust/group_scales.h"
 #include "robust/histogram.h"
@@ -89,6 +89,11 @@ class Backend {
   }
   /// A method that should beat PCG runs of this many steps, judged from counts and never from timings.
   virtual std::optional<Method> cheaper_than(double pcg_steps) = 0;
+
+  /// What the next linearise() adds to the reduced system. The costs that a back end gives leave priors out.
+  virtual void set_priors(const PriorTerms& terms) = 0;
+  /// As they are, or after the last try_step().
+  virtual std::vector<Camera<double>> cameras(bool on_trial) = 0;
 
   /// Builds the damped normal equations at the current state, with the points eliminated.
   virtual Evaluation linearise(const Kernel& kernel, double damping) = 0;

@@ -64,6 +64,10 @@ class CameraState {
     return {executor_.download(now_.rigids), executor_.download(now_.lenses), {}};
   }
 
+  [[nodiscard]] std::vector<Camera<double>> download_cameras(bool on_trial) const {
+    return executor_.download(on_trial ? trial_.cameras : now_.cameras);
+  }
+
   void upload(const State& state) {
     now_ = make_version(state);
     trial_ = make_version(state);
@@ -74,11 +78,8 @@ class CameraState {
   // Public only because nvcc allows no device lambda in a private function.
   void compose(const Rigid* rigids, const Optics<double>* lenses, Camera<double>* cameras) {
     const Image* images = images_.data();
-    executor_.for_each(images_.size(), [=] BA_HD(std::size_t k) {
-      const Image image = images[k];
-      const Rigid pose = image.mount == kNoMount ? rigids[image.pose] : rigids[image.mount] * rigids[image.pose];
-      cameras[k] = {centre_of(pose), to_matrix(pose.rotation), lenses[image.lens]};
-    });
+    executor_.for_each(images_.size(),
+                       [=] BA_HD(std::size_t k) { cameras[k] = compose_camera(images[k], rigids, lenses); });
   }
 
   void refresh_narrow() {

@@ -20,6 +20,7 @@ CoarsePlan::CoarsePlan(const Setup& setup, const PoseHierarchy::Level& level)
       modes = kModes;
     }
   }
+  images = {clusters, cluster_of_image};
   unknowns = {clusters, cluster_of_unknown};
 }
 

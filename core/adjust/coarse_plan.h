@@ -14,7 +14,7 @@ struct CoarsePlan {
   std::size_t clusters;
   std::size_t modes = kPoseModes;                                            ///< or kModes, if some lens takes part
   std::vector<Index> cluster_of_pose, cluster_of_image, cluster_of_unknown;  ///< kNone for what takes no part
-  Buckets poses, unknowns;
+  Buckets poses, images, unknowns;
 };
 
 /// The work of summing P^T S P, in matrix-free products: four for the passes, and two for each pair of clusters that

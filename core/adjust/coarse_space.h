@@ -1,7 +1,7 @@
 #pragma once
 
-#include "adjust/camera_state.h"
 #include "adjust/coarse_plan.h"
+#include "adjust/reduced_system.h"
 
 namespace ba_gpu {
 
@@ -44,6 +44,8 @@ class CoarseSpace {
         poses_(executor.upload(plan.poses.members)),
         unknown_begin_(executor.upload(plan.unknowns.begin)),
         unknowns_(executor.upload(plan.unknowns.members)),
+        image_begin_(executor.upload(plan.images.begin)),
+        images_(executor.upload(plan.images.members)),
         centres_(executor.template make<double>(3 * plan.clusters)),
         damping_(executor.template make<double>(kModePairs * plan.clusters)),
         rows_(executor.template make<ModeRow>(plan.cluster_of_unknown.size())),
@@ -52,6 +54,9 @@ class CoarseSpace {
   [[nodiscard]] std::size_t clusters() const { return pose_begin_.size() - 1; }
   [[nodiscard]] Index modes() const { return modes_; }
   [[nodiscard]] const Index* cluster_of_image() const { return cluster_of_image_.data(); }
+  /// Each cluster's images.
+  [[nodiscard]] const Index* image_begin() const { return image_begin_.data(); }
+  [[nodiscard]] const Index* images() const { return images_.data(); }
   [[nodiscard]] const ImageModes* image_modes() const { return image_modes_.data(); }
   [[nodiscard]] Prolongation prolong(const double* values) const {
     return {cluster_of_unknown_.data(), rows_.data(), values, modes_};
@@ -73,7 +78,7 @@ class CoarseSpace {
           centres[3 * cluster + axis] = sum / (begin[cluster + 1] - begin[cluster]);
         });
     executor_.for_each(cluster_of_pose_.size(), [=] BA_HD(std::size_t pose) {
-      if (rigid_unknown[pose] == kNone) return;
+      if (rigid_unknown[pose] == kNone || cluster_of_pose[pose] == kNone) return;
       const Vec3d offset = centre_of(rigids[pose]) - centre_at(centres, cluster_of_pose[pose]);
       const Mat3d rotation = to_matrix(rigids[pose].rotation);
       BA_UNROLL
@@ -103,8 +108,9 @@ class CoarseSpace {
         });
   }
 
-  /// The lower triangles of P^T diag(damping) P, kModePairs for each cluster.
-  const double* restrict_damping(const double* damping) {
+  /// The lower triangles of P^T (damping + the priors' own blocks) P, kModePairs for each cluster.
+  const double* restrict_diagonal(const ReducedSystem<Executor>& system) {
+    const double* damping = system.damping();
     const Index* unknowns = unknowns_.data();
     const ModeRow* rows = rows_.data();
     double* blocks = damping_.data();
@@ -117,7 +123,33 @@ class CoarseSpace {
           add_mode_pairs(columns, damping[unknowns[k]], sums);
         },
         [=] BA_HD(std::size_t cluster, int pair, double sum) { blocks[cluster * kModePairs + pair] = sum; });
+    if (system.priors().image_sums != nullptr) restrict_priors(system.links(), system.priors());
     return blocks;
+  }
+
+  void restrict_priors(LinkView g, PriorView priors) {
+    const Index *begin = image_begin_.data(), *images = images_.data(), *cluster_of = cluster_of_unknown_.data();
+    const ModeRow* rows = rows_.data();
+    double* blocks = damping_.data();
+    executor_.for_each(clusters() * kModes * kModes, [=] BA_HD(std::size_t at) {
+      const std::size_t cluster = at / (kModes * kModes), a = at / kModes % kModes, b = at % kModes;
+      if (b > a) return;
+      double sum = 0;
+      for (Index k = begin[cluster]; k < begin[cluster + 1]; ++k) {
+        const Index first = g.first_of_image(images[k]), last = g.first_of_image(images[k] + 1);
+        for (Index i = first; i < last; ++i) {
+          const Link left = g.links[i];
+          if (cluster_of[left.unknown] != cluster || rows[left.unknown].by_mode[a] == 0) continue;
+          for (Index j = first; j < last; ++j) {
+            const Link right = g.links[j];
+            if (cluster_of[right.unknown] != cluster) continue;
+            sum += left.value * rows[left.unknown].by_mode[a] * priors.own(left.row, right.row) * right.value *
+                   rows[right.unknown].by_mode[b];
+          }
+        }
+      }
+      blocks[cluster * kModePairs + a * (a + 1) / 2 + b] += sum;
+    });
   }
 
   // Public only because nvcc allows no device lambda in a private function.
@@ -159,6 +191,7 @@ class CoarseSpace {
   Executor& executor_;
   Index modes_;
   Array<Index> cluster_of_pose_, cluster_of_image_, cluster_of_unknown_, pose_begin_, poses_, unknown_begin_, unknowns_;
+  Array<Index> image_begin_, images_;
   Array<double> centres_, damping_;
   Array<ModeRow> rows_;
   Array<ImageModes> image_modes_;

@@ -54,6 +54,21 @@ State conditioned_state(const Problem& problem, const Conditioning& conditioning
   return state;
 }
 
+State whole_start(const Setup& setup) {
+  State state = setup.start;
+  state.points.reserve(setup.problem.points.size());
+  for (const Point& point : setup.problem.points) state.points.push_back(setup.conditioning.point(to_vec(point)));
+  return state;
+}
+
+std::vector<Camera<double>> to_cameras(const Setup& setup, const State& state) {
+  std::vector<Camera<double>> cameras;
+  cameras.reserve(setup.images.size());
+  for (const Image& image : setup.images)
+    cameras.push_back(compose_camera(image, state.rigids.data(), state.lenses.data()));
+  return cameras;
+}
+
 void write_back(const Setup& setup, const State& state, Problem& problem, ThreadPool& pool) {
   const Conditioning& conditioning = setup.conditioning;
   for (std::size_t k = 0; k < state.rigids.size(); ++k) {

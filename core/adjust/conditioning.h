@@ -19,4 +19,8 @@ State conditioned_state(const Problem& problem, const Conditioning& conditioning
 /// Writes what was free into `problem`; nothing else is touched.
 void write_back(const Setup& setup, const State& state, Problem& problem, ThreadPool& pool);
 
+/// With the points.
+State whole_start(const Setup& setup);
+std::vector<Camera<double>> to_cameras(const Setup& setup, const State& state);
+
 }  // namespace ba_gpu

@@ -4,32 +4,41 @@
 
 namespace ba_gpu {
 
-void restore_gauge(const Setup& setup, State& state, ThreadPool& pool) {
-  const std::size_t frames = setup.problem.poses.size();
+Gauge::Gauge(const Setup& setup) {
   for (std::size_t point = 0; point < setup.problem.fixed_points.size(); ++point) {
     if (setup.track_lengths[point] > 0 && !setup.point_is_free(point)) return;
   }
-
-  std::vector<Rigid> now, before;
-  Index held = kNone;
   bool metric = false;
   for (std::size_t k = 0; k < setup.images.size(); ++k) {
     const Image& image = setup.images[k];
-    if (setup.image_observations[k] == 0) continue;
+    if (!setup.is_observed(k)) continue;
     if (setup.rigid_unknown[image.pose] == kNone) {
-      if (held != kNone && held != image.pose) return;
-      held = image.pose;
+      if (held_pose != kNone && held_pose != image.pose) return;
+      held_pose = image.pose;
     }
     metric |= image.mount != kNoMount && setup.rigid_unknown[image.mount] == kNone &&
-              norm(state.rigids[image.mount].translation) > 0;
-    now.push_back(state.rigids[image.pose]);
-    before.push_back(setup.start.rigids[image.pose]);
+              norm(setup.start.rigids[image.mount].translation) > 0;
+  }
+  moves = held_pose == kNone;
+  scales = !metric;
+}
+
+void restore_gauge(const Setup& setup, State& state, ThreadPool& pool) {
+  const Gauge gauge(setup);
+  // With a fixed pose the model is in the priors' frame, and its scale is theirs.
+  if (gauge.freedom() == 0 || (setup.priors.has_positions && !gauge.moves)) return;
+  const std::size_t frames = setup.problem.poses.size();
+  std::vector<Rigid> now, before;
+  for (std::size_t k = 0; k < setup.images.size(); ++k) {
+    if (!setup.is_observed(k)) continue;
+    now.push_back(state.rigids[setup.images[k].pose]);
+    before.push_back(setup.start.rigids[setup.images[k].pose]);
   }
 
   Similarity fit = align_poses(now, before);
-  if (metric) fit.scale = 1;
-  if (held != kNone) {  // One fixed pose leaves only the scale about its centre.
-    const Vec3d centre = centre_of(state.rigids[held]);
+  if (!gauge.scales) fit.scale = 1;
+  if (!gauge.moves) {
+    const Vec3d centre = centre_of(state.rigids[gauge.held_pose]);
     fit = {Rigid().rotation, fit.scale, centre, centre};
   }
   for (std::size_t k = 0; k < state.rigids.size(); ++k) {

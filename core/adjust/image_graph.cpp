@@ -1,5 +1,6 @@
 #include "adjust/image_graph.h"
 
+#include "adjust/executor.h"
 #include "adjust/tracks.h"
 
 namespace ba_gpu {
@@ -17,6 +18,11 @@ std::optional<Graph> image_graph(const Setup& setup, std::size_t most_blocks, Th
     std::size_t met = 0;
     for (const Index k : points[image]) {
       for (const Index other : tracks.images(all[k].point)) met = add(other, 1);
+    }
+    const PriorShape& priors = setup.priors;
+    for (const Index mark : setup.image_marks[image]) {
+      const auto [first, last] = Ranges{priors.point_begin.data()}(priors.mark_point[mark]);
+      for (Index other = first; other < last; ++other) met = add(priors.mark_image[other], 1);
     }
     blocks += met;
   });

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <optional>
+
 #include "adjust/camera_state.h"
-#include "adjust/point_block.h"
+#include "adjust/prior_system.h"
 
 namespace ba_gpu {
 
@@ -32,6 +34,7 @@ struct ImageStep {
 struct ImageProduct {
   const double* values;
   const Index* first_part = nullptr;
+  bool has_image_sums = false;  ///< then the priors' own blocks are in it
 
   [[nodiscard]] BA_INLINE double at(Index row, Index columns) const {
     return first_part == nullptr ? values[row] : at(row / columns, row % columns, columns);
@@ -65,7 +68,9 @@ class ReducedSystem {
         image_product_(executor.template make<double>(image_step_.size())),
         rhs_(executor.template make<double>(setup.unknowns)),
         damping_(executor.template make<double>(setup.unknowns)),
-        step_(executor.template make<double>(setup.unknowns)) {}
+        step_(executor.template make<double>(setup.unknowns)) {
+    if (setup.priors.is_present) priors_.emplace(setup, executor);
+  }
 
   [[nodiscard]] std::size_t size() const { return rhs_.size(); }
   [[nodiscard]] LinkView links() const {
@@ -86,9 +91,15 @@ class ReducedSystem {
   [[nodiscard]] const double* damping() const { return damping_.data(); }
   [[nodiscard]] double* step() const { return step_.data(); }
 
-  /// Forms the right-hand side and Marquardt's damping from image_sums().
+  void set_priors(const PriorTerms& terms) {
+    if (priors_) priors_->set(terms);
+  }
+  [[nodiscard]] PriorView priors() const { return priors_ ? priors_->view() : PriorView(); }
+
+  /// Adds the priors to image_sums(), and forms the right-hand side and Marquardt's damping.
   void gather(const CameraState<Executor>& state, double damping) {
     if (has_mounts_) refresh_mount_links(state);
+    if (priors_) priors_->add_to(image_sums());
     const LinkView g = links();
     const double* sums = image_sums();
     double *rhs = rhs_.data(), *ridge = damping_.data();
@@ -127,16 +138,17 @@ class ReducedSystem {
     executor_.for_each(image_step.rows, [=] BA_HD(std::size_t row) { image_step.set(row, x, 0); });
   }
 
-  /// y = G^T product + damping x, and then finish(x^T y).
+  /// y = G^T product + priors x + damping x, and then finish(x^T y). image_step() must be G x.
   template <class Finish>
   void collapse(ImageProduct product, const double* x, double* y, Finish finish) {
     const LinkView g = links();
     const double* ridge = damping();
+    const double* priors = priors_ ? priors_->multiply(image_step_.data(), !product.has_image_sums) : nullptr;
     executor_.sum_segments(
         by_unknown_,
         [=] BA_HD(std::size_t k) {
           const Link link = g.links[g.column_links[k]];
-          return link.value * product.at(link.row, g.columns);
+          return link.value * (product.at(link.row, g.columns) + (priors == nullptr ? 0 : priors[link.row]));
         },
         [=] BA_HD(std::size_t unknown, double total) {
           return x[unknown] * (y[unknown] = total + ridge[unknown] * x[unknown]);
@@ -180,6 +192,7 @@ class ReducedSystem {
   Array<double> image_sums_, image_step_;
   Array<float> narrow_image_step_;
   Array<double> image_product_, rhs_, damping_, step_;
+  std::optional<PriorSystem<Executor>> priors_;
 };
 
 }  // namespace ba_gpu

@@ -9,11 +9,15 @@
 
 namespace ba_gpu {
 
-Setup::Setup(const Problem& input, ThreadPool& pool)
-    : Census(input, pool), hierarchy(*this, pool), images(input.images) {
+Setup::Setup(const Problem& input, ThreadPool& pool, PriorShape shape)
+    : Census(input, pool),
+      hierarchy(*this, pool),
+      priors(std::move(shape)),
+      image_marks(input.images.size(), priors.mark_image),
+      images(input.images) {
   for (std::size_t k = 0; k < images.size(); ++k) {
     if (images[k].mount != kNoMount) images[k].mount += static_cast<Index>(problem.poses.size());
-    if (image_observations[k] > 0) family = std::max(family, family_of(problem.lenses[images[k].lens]));
+    if (is_observed(k)) family = std::max(family, family_of(problem.lenses[images[k].lens]));
   }
   columns = image_columns(family);
 
@@ -32,7 +36,7 @@ void Setup::number_unknowns() {
   rigid_unknown.assign(start.rigids.size(), kNone);
   slot_unknown.assign(problem.lenses.size() * kSlots, kNone);
   lens_users.assign(problem.lenses.size(), 0);
-  for (std::size_t k = 0; k < images.size(); ++k) lens_users[images[k].lens] += image_observations[k] > 0 ? 1 : 0;
+  for (std::size_t k = 0; k < images.size(); ++k) lens_users[images[k].lens] += is_observed(k) ? 1 : 0;
 
   block_begin = {0};
   const auto close_block = [&] {
@@ -53,7 +57,7 @@ void Setup::number_unknowns() {
     }
   };
   for (std::size_t k = 0; k < images.size(); ++k) {
-    if (image_observations[k] == 0) continue;
+    if (!is_observed(k)) continue;
     const Image& image = images[k];
     number_rigid(image.pose, problem.poses[image.pose]);
     if (lens_users[image.lens] > 1) close_block();
@@ -72,7 +76,7 @@ void Setup::link_images() {
       const auto row = static_cast<Index>(row_begin.size());
       row_begin.push_back(static_cast<Index>(links.size()));
       const auto link = [&](Index first, int offset) {
-        if (first == kNone || image_observations[k] == 0) return;
+        if (first == kNone || !is_observed(k)) return;
         links.push_back({row, first + offset, 1});
         active[column] = true;
       };

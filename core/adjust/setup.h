@@ -25,6 +25,11 @@ struct State {
   std::vector<Vec3d> points;  ///< in the problem's order; those that cannot move are not meaningful
 };
 
+BA_INLINE Camera<double> compose_camera(const Image& image, const Rigid* rigids, const Optics<double>* lenses) {
+  const Rigid pose = image.mount == kNoMount ? rigids[image.pose] : rigids[image.mount] * rigids[image.pose];
+  return {centre_of(pose), to_matrix(pose.rotation), lenses[image.lens]};
+}
+
 /// An entry of the sparse map G from the reduced system's unknowns to the images' columns. Back ends work on
 /// images alone; sharing, rigs and fixed blocks all live in G, and the reduced matrix is G^T S_images G.
 struct Link {
@@ -33,14 +38,22 @@ struct Link {
   double value;
 };
 
+/// Which images see each control point. These marks are not among a Setup's observations.
+struct PriorShape {
+  bool is_present = false, has_positions = false;  ///< any prior at all; any that holds the frame
+  std::vector<Index> mark_image, mark_point, point_begin{0};
+};
+
 /// What the back ends are told about a problem, besides its points and observations.
 struct Setup : Census {
   /// Points that are worth a thread's while, at a few operations each.
   static constexpr std::size_t kPointGrain = 8192;
 
-  Setup(const Problem& problem, ThreadPool& pool);
+  Setup(const Problem& problem, ThreadPool& pool, PriorShape shape = {});
 
   PoseHierarchy hierarchy;
+  PriorShape priors;
+  Buckets image_marks;
   Family family = Family::radial;
   int columns = 0;
   Conditioning conditioning;
@@ -69,6 +82,12 @@ struct Setup : Census {
 
   /// No detector is this exact, and below it a kernel would be fitted to rounding.
   [[nodiscard]] double least_sigma() const { return 1e-3 * pixel; }
+  [[nodiscard]] bool is_observed(std::size_t image) const {
+    return image_observations[image] > 0 || !image_marks[image].empty();
+  }
+  /// Whether it may have modes too soft for float32: the bending of a long model, or what only priors hold.
+  [[nodiscard]] bool is_soft() const { return hierarchy.is_long() || priors.is_present; }
+  [[nodiscard]] bool is_stiff() const { return hierarchy.is_compact() && !priors.is_present; }
   [[nodiscard]] bool point_is_free(std::size_t point) const {
     return track_lengths[point] > 0 && (problem.fixed_points.empty() || !problem.fixed_points[point]);
   }

@@ -15,7 +15,7 @@ constexpr double kLongModelSteps = 300;
 }  // namespace
 
 SolverChoice::SolverChoice(const Setup& setup, Backend& backend, Damping& damping, LinearSolver wanted)
-    : shape_(setup.hierarchy), backend_(backend), damping_(damping), is_free_(wanted == LinearSolver::automatic) {
+    : setup_(setup), backend_(backend), damping_(damping), is_free_(wanted == LinearSolver::automatic) {
   if (wanted == LinearSolver::direct && !switch_to(Method::direct)) throw BackendError(backend.refusal());
 }
 
@@ -27,7 +27,7 @@ void SolverChoice::count(const Step& step) {
 
 /// A compact model has no soft modes, and under `auto` what else an exact step would gain is far within the noise.
 bool SolverChoice::may_hide_gains(const Kernel& kernel) const {
-  return !shape_.is_compact() || kernel.family != Shape::mixture;
+  return !setup_.is_stiff() || kernel.family != Shape::mixture;
 }
 
 void SolverChoice::reconsider(const Kernel& kernel) {
@@ -38,7 +38,7 @@ bool SolverChoice::try_harder(const Kernel& kernel) {
   if (!may_hide_gains(kernel)) return false;
   // PCG stalls on soft modes that hardly show in the cost but do in the poses, so an exact step may cost as much
   // as all before it, and in a long model far more.
-  if (!switch_if_cheaper_than(shape_.is_long() ? kPatience * work_ + kLongModelSteps : work_) &&
+  if (!switch_if_cheaper_than(setup_.is_soft() ? kPatience * work_ + kLongModelSteps : work_) &&
       !(is_exact() && damping_.is_holding_back()))
     return false;
   damping_.drop_to_floor();

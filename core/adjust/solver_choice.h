@@ -28,7 +28,7 @@ class SolverChoice {
   bool switch_if_cheaper_than(double pcg_steps);
   bool switch_to(Method method);
 
-  const PoseHierarchy& shape_;
+  const Setup& setup_;
   Backend& backend_;
   Damping& damping_;
   bool is_free_;

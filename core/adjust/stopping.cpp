@@ -16,11 +16,12 @@ StoppingRule::StoppingRule(const Setup& setup, double tolerance)
       observations_(static_cast<double>(setup.problem.observations.size())),
       no_cost_(1e-14 * setup.pixel * setup.pixel),
       least_variance_(setup.least_sigma() * setup.least_sigma()),
-      is_long_(setup.hierarchy.is_long()) {}
+      is_soft_(setup.is_soft()),
+      is_stiff_(setup.is_stiff()) {}
 
 double StoppingRule::negligible_to_pcg(double cost, const Kernel& kernel) const {
-  // PCG may underrate what is left; with the whole of a stall in place of a tenth, short drives end 5% less accurate.
-  return is_long_ ? 0 : 0.1 * std::max(tolerance_ * cost, camera_noise(kernel));
+  // PCG underrates what is left in soft modes: with the whole of a stall, short drives end 5% less accurate.
+  return (is_soft_ ? 0 : is_stiff_ ? 2 : 0.3) * std::max(tolerance_ * cost, camera_noise(kernel));
 }
 
 /// A gain by which the cameras move far less than their uncertainty; zero unless the kernel knows the noise.

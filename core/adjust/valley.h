@@ -12,8 +12,7 @@ class Valley {
   /// The second step's damping, over the first's.
   static constexpr double kStiffening = 1000;
 
-  Valley(const Setup& setup, double tolerance)
-      : least_gain_(setup.hierarchy.is_compact() ? kCrawlTolerances * tolerance : 0) {}
+  Valley(const Setup& setup, double tolerance) : least_gain_(setup.is_stiff() ? kCrawlTolerances * tolerance : 0) {}
 
   /// Call for each attempt.
   bool calls_for_second_step(const Attempt& attempt) {

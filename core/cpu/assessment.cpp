@@ -15,11 +15,15 @@ namespace {
 constexpr std::size_t kGrain = 1024;
 
 struct Totals {
-  double cost = 0, squares = 0, inlier_squares = 0;
+  double cost = 0, squares = 0, inlier_squares = 0, weighted_squares = 0;
   std::size_t behind = 0, outliers = 0;
 
   void operator+=(const Totals& o) {
-    *this = {cost + o.cost, squares + o.squares, inlier_squares + o.inlier_squares, behind + o.behind,
+    *this = {cost + o.cost,
+             squares + o.squares,
+             inlier_squares + o.inlier_squares,
+             weighted_squares + o.weighted_squares,
+             behind + o.behind,
              outliers + o.outliers};
   }
 };
@@ -74,9 +78,11 @@ class Sweep {
     for (std::size_t k = 0; k < count; ++k) {
       const double square = block.squares[k], t = precisions[k] * square;
       const Loss<double> loss = kernel_.has_table ? Loss<double>{losses[k], weights[k]} : evaluate(kernel_, t);
-      const bool is_inlier = visit(first + k, t, votes[k] * precisions[k] * loss.weight);
-      sums +=
-          {votes[k] * loss.rho / 2, square, is_inlier ? square : 0, block.depths[k] <= 0 ? 1U : 0, is_inlier ? 0U : 1};
+      const double weight = votes[k] * precisions[k] * loss.weight;
+      const bool is_inlier = visit(first + k, t, weight);
+      sums += {votes[k] * loss.rho / 2,       square,
+               is_inlier ? square : 0,        is_inlier ? weight * square : 0,
+               block.depths[k] <= 0 ? 1U : 0, is_inlier ? 0U : 1};
     }
     return sums;
   }
@@ -113,6 +119,23 @@ std::size_t count_undetermined(const Setup& setup, ThreadPool& pool) {
   return count;
 }
 
+/// The inliers' coordinates, less those that the free points and the cameras absorb.
+long long count_redundancy(const Setup& setup, const std::vector<bool>& inliers, std::size_t outliers,
+                           ThreadPool& pool) {
+  std::vector<Index> lost(outliers == 0 ? 0 : setup.track_lengths.size());
+  if (outliers > 0) {
+    for_each_observation(setup.problem, pool, [&](std::size_t k, const Observation& seen, int) {
+      if (!inliers[k]) std::atomic_ref(lost[seen.point]).fetch_add(1, std::memory_order_relaxed);
+    });
+  }
+  long long left = 2 * static_cast<long long>(inliers.size() - outliers) - setup.unknowns;
+  for (std::size_t point = 0; point < setup.track_lengths.size(); ++point) {
+    const long long views = setup.track_lengths[point] - (lost.empty() ? 0 : lost[point]);
+    left -= setup.point_is_free(point) ? std::min(2 * views, 3LL) : 0;
+  }
+  return left;
+}
+
 }  // namespace
 
 Fit measure_fit(const Setup& setup, const NoiseField& noise, const TabulatedKernel& kernel, ThreadPool& pool) {
@@ -120,8 +143,8 @@ Fit measure_fit(const Setup& setup, const NoiseField& noise, const TabulatedKern
   return {totals.cost, rms(totals.squares, setup.problem.observations.size())};
 }
 
-void assess(const Setup& setup, const NoiseField& noise, const TabulatedKernel& kernel, ThreadPool& pool,
-            Summary& summary) {
+double assess(const Setup& setup, const NoiseField& noise, const TabulatedKernel& kernel, ThreadPool& pool,
+              Summary& summary) {
   const std::size_t count = setup.problem.observations.size();
   const double threshold = summary.kernel.fitted().outlier_threshold();
   summary.weights.resize(count);
@@ -139,7 +162,9 @@ void assess(const Setup& setup, const NoiseField& noise, const TabulatedKernel& 
   summary.inlier_rms_px = rms(totals.inlier_squares, count - outliers);
   summary.undetermined_points = count_undetermined(setup, pool);
   summary.unobserved_points = std::count(setup.track_lengths.begin(), setup.track_lengths.end(), 0);
-  summary.unobserved_images = std::count(setup.image_observations.begin(), setup.image_observations.end(), 0);
+  for (std::size_t k = 0; k < setup.images.size(); ++k) summary.unobserved_images += setup.is_observed(k) ? 0 : 1;
+  summary.redundancy = count_redundancy(setup, summary.inliers, outliers, pool);
+  return totals.weighted_squares;
 }
 
 }  // namespace ba_gpu

@@ -15,8 +15,9 @@ struct Fit {
 /// The cost of the problem as it stands, under the summary's kernel.
 Fit measure_fit(const Setup& setup, const NoiseField& noise, const TabulatedKernel& kernel, ThreadPool& pool);
 
-/// Fills the summary's final cost, weights, inliers and counts.
-void assess(const Setup& setup, const NoiseField& noise, const TabulatedKernel& kernel, ThreadPool& pool,
-            Summary& summary);
+/// Fills the summary's final cost, weights, inliers and counts, and the redundancy as if the gauge were held. Returns
+/// the weighted sum of the inliers' squared errors.
+double assess(const Setup& setup, const NoiseField& noise, const TabulatedKernel& kernel, ThreadPool& pool,
+              Summary& summary);
 
 }  // namespace ba_gpu

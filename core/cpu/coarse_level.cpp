@@ -90,7 +90,7 @@ void CoarseLevel::add(const TileWork& tile, const TileBlocks& blocks) {
     const std::size_t first = space_.cluster_of_image()[tile.runs[run].image] * modes_;
     const double* sums = &blocks.run_sums[run * kModePairs];
     for (std::size_t a = 0; a < modes_; ++a) {
-      for (std::size_t b = 0; b <= a; ++b) entry(first + a, first + b) += *sums++;
+      for (std::size_t b = 0; b <= a; ++b) matrix_.at(first + a, first + b) += *sums++;
       diagonal_[first + a] += sums[-1];
     }
   }
@@ -98,21 +98,22 @@ void CoarseLevel::add(const TileWork& tile, const TileBlocks& blocks) {
   for (const auto& [row, column] : blocks.owners) {
     for (std::size_t a = 0; a < modes_; ++a) {
       for (std::size_t b = 0; b < (row == column ? a + 1 : modes_); ++b) {
-        entry(row * modes_ + a, column * modes_ + b) += block[a * kModeStride + b];
+        matrix_.at(row * modes_ + a, column * modes_ + b) += block[a * kModeStride + b];
       }
     }
     block += kModeBlock;
   }
 }
 
-void CoarseLevel::finish(const double* damping, ThreadPool& pool) {
-  const double* blocks = space_.restrict_damping(damping);
+void CoarseLevel::finish(const ReducedSystem<HostExecutor>& system, ThreadPool& pool) {
+  const double* blocks = space_.restrict_diagonal(system);
   for (std::size_t first = 0; first < diagonal_.size(); first += modes_, blocks += kModePairs) {
     for (std::size_t a = 0; a < modes_; ++a) {
-      for (std::size_t b = 0; b <= a; ++b) entry(first + a, first + b) += blocks[a * (a + 1) / 2 + b];
+      for (std::size_t b = 0; b <= a; ++b) matrix_.at(first + a, first + b) += blocks[a * (a + 1) / 2 + b];
     }
   }
-  for (std::size_t k = 0; k < diagonal_.size(); ++k) entry(k, k) += diagonal_[k] < 1e-20 ? 1 : ridge_ * diagonal_[k];
+  for (std::size_t k = 0; k < diagonal_.size(); ++k)
+    matrix_.at(k, k) += diagonal_[k] < 1e-20 ? 1 : ridge_ * diagonal_[k];
   factored_ = matrix_.factor(table_, pool);
   if (!factored_) ridge_ *= 10;
 }

@@ -37,16 +37,12 @@ class CoarseLevel {
   void pair_up(const TileWork& tile, TileBlocks& blocks) const;
   /// Call in the order of the tiles.
   void add(const TileWork& tile, const TileBlocks& blocks);
-  void finish(const double* damping, ThreadPool& pool);
+  void finish(const ReducedSystem<HostExecutor>& system, ThreadPool& pool);
 
   /// The level's share of the preconditioned residual; zero if it has no factor.
   Prolongation correct(const double* residual, ThreadPool& pool);
 
  private:
-  double& entry(std::size_t row, std::size_t column) {
-    return matrix_.values()[matrix_.row_offset(row) + kSquare * column];
-  }
-
   const Setup& setup_;
   const PassTable& table_;
   CoarseSpace<HostExecutor> space_;

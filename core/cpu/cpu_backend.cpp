@@ -66,6 +66,13 @@ class CpuBackend final : public Backend {
     return direct_ && direct_->price() < pcg_steps ? std::optional(Method::direct) : std::nullopt;
   }
 
+  void set_priors(const PriorTerms& terms) override { system_.set_priors(terms); }
+
+  std::vector<Camera<double>> cameras(bool on_trial) override { return cameras_.download_cameras(on_trial); }
+
+  /// After a linearise() for a direct solve; nothing can follow.
+  ReducedMatrix take_matrix() { return direct_->take_matrix(system_); }
+
   Evaluation linearise(const Kernel& kernel, double damping) override {
     kernel_.assign(kernel, wide_ || method_ == Method::direct);
     counter_.reset();
@@ -81,7 +88,7 @@ class CpuBackend final : public Backend {
     }
     layout_.sum_by_image(run_sums_.data(), ImageSums{setup_.columns}.size(), system_.image_sums(), pool_);
     system_.gather(cameras_, damping);
-    if (builds_coarse) coarse_.level()->finish(system_.damping(), pool_);
+    if (builds_coarse) coarse_.level()->finish(system_, pool_);
     totals_ = {total(&TileSums::cost), total(&TileSums::cramped), total(&TileSums::point_decrease)};
     return {totals_.cost, totals_.cramped};
   }
@@ -324,6 +331,18 @@ class CpuBackend final : public Backend {
 };
 
 }  // namespace
+
+std::optional<ReducedMatrix> assemble_reduced_matrix(const Setup& setup, const State& state, const Weighting& weighting,
+                                                     double damping, ThreadPool& pool) {
+  CpuBackend backend(setup, Precision::float64, pool, *supported_instruction_sets().front().table);
+  if (!backend.use(Method::direct)) return std::nullopt;
+  backend.upload(state);
+  if (!weighting.noise.empty()) backend.set_noise(weighting.noise);
+  backend.set_priors(weighting.priors);
+  backend.linearise(weighting.kernel, damping);
+  return backend.take_matrix();
+}
+
 }  // namespace ba_gpu::cpu
 
 std::unique_ptr<ba_gpu::Backend> ba_gpu::make_cpu_backend(const Setup& setup, Precision precision, ThreadPool& pool,

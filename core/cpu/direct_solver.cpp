@@ -145,21 +145,44 @@ void DirectSolver::add_block(const LinkView& links, Index a, Index b, const doub
   }
 }
 
-Step DirectSolver::solve(ReducedSystem<HostExecutor>& system, ThreadPool& pool) {
+void DirectSolver::complete(const ReducedSystem<HostExecutor>& system) {
   const ImageSums at{setup_.columns};
-  std::vector<double> half(active_ * stride_), x(matrix_.padded_rows());
-  for (Index image = 0; image < setup_.images.size(); ++image) {
-    const double* sums = system.image_sums() + std::size_t{image} * at.size();
+  std::vector<double> block(active_ * stride_);
+  const auto add = [&](Index first, Index second, const auto& entry) {
     for (std::size_t a = 0; a < active_; ++a) {
       for (std::size_t b = 0; b < active_; ++b)
-        half[a * stride_ + b] = sums[at.block(setup_.active_columns[a], setup_.active_columns[b])] / 2;
+        block[a * stride_ + b] = entry(setup_.active_columns[a], setup_.active_columns[b]);
     }
-    add_block(system.links(), image, image, half.data());
+    add_block(system.links(), first, second, block.data());
+  };
+  for (Index image = 0; image < setup_.images.size(); ++image) {
+    const double* sums = system.image_sums() + std::size_t{image} * at.size();
+    add(image, image, [&](int a, int b) { return sums[at.block(a, b)] / 2; });
   }
-  for (std::size_t k = 0; k < system.size(); ++k) {
-    matrix_.values()[matrix_.row_offset(position_[k]) + kSquare * position_[k]] += system.damping()[k];
-    x[position_[k]] = system.rhs()[k];
+  const PriorShape& marks = setup_.priors;
+  for (std::size_t mark = 0; mark < marks.mark_image.size(); ++mark) {
+    for (std::size_t other = marks.point_begin[marks.mark_point[mark]]; other < mark; ++other) {
+      const Vec3d *own = system.priors().couplings + mark * setup_.columns,
+                  *others = system.priors().couplings + other * setup_.columns;
+      add(marks.mark_image[mark], marks.mark_image[other], [&](int a, int b) { return -dot(own[a], others[b]); });
+    }
   }
+  for (std::size_t k = 0; k < system.size(); ++k) matrix_.at(position_[k], position_[k]) += system.damping()[k];
+}
+
+ReducedMatrix DirectSolver::take_matrix(const ReducedSystem<HostExecutor>& system) {
+  complete(system);
+  const Link* links = system.links().links;
+  return {std::move(matrix_),
+          std::move(position_),
+          {system.damping(), system.damping() + system.size()},
+          {links, links + setup_.links.size()}};
+}
+
+Step DirectSolver::solve(ReducedSystem<HostExecutor>& system, ThreadPool& pool) {
+  complete(system);
+  std::vector<double> x(matrix_.padded_rows());
+  for (std::size_t k = 0; k < system.size(); ++k) x[position_[k]] = system.rhs()[k];
   if (!matrix_.factor(table_, pool)) return {};
   matrix_.solve(table_, x.data(), pool);
   for (std::size_t k = 0; k < system.size(); ++k) system.step()[k] = x[position_[k]];

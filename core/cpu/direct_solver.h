@@ -4,7 +4,7 @@
 
 #include "adjust/reduced_system.h"
 #include "cpu/host_executor.h"
-#include "cpu/skyline.h"
+#include "cpu/reduced_matrix.h"
 #include "cpu/tile_tracks.h"
 
 namespace ba_gpu::cpu {
@@ -37,8 +37,12 @@ class DirectSolver {
   /// Call in the order of the tiles.
   void add(const LinkView& links, const TileBlocks& blocks);
   Step solve(ReducedSystem<HostExecutor>& system, ThreadPool& pool);
+  /// In place of solve().
+  ReducedMatrix take_matrix(const ReducedSystem<HostExecutor>& system);
 
  private:
+  /// Adds all that does not come from pairs of observations.
+  void complete(const ReducedSystem<HostExecutor>& system);
   /// Adds G_a^T B G_b and its transpose, for a block B over the active columns of two images.
   void add_block(const LinkView& links, Index a, Index b, const double* block);
 

@@ -110,4 +110,44 @@ void Skyline::solve(const PassTable& table, double* x, ThreadPool& pool) const {
   pool.run_in_order(count, backward, width);
 }
 
+/// Takahashi's recurrence, from the last column of tiles: with Y_k = L_kj L_jj^-1 for the rows k that reach column j,
+/// Z_ij = -sum Z_ik Y_k, and Z_jj = L_jj^-T L_jj^-1 - sum Y_k^T Z_kj. Every Z_ik that it needs is in the envelope.
+void Skyline::invert(const PassTable& table, ThreadPool& pool) {
+  using Tile = Eigen::Map<Square>;
+  Buffer<double> scratch;
+  std::vector<std::size_t> rows;
+  for (std::size_t column = first_.size(); column-- > 0;) {
+    rows.clear();
+    for (std::size_t row = column + 1; row <= last_[column]; ++row) {
+      if (first_[row] <= column) rows.push_back(row);
+    }
+    double* shares = scratch.at_least((2 * rows.size() + 2) * kArea);
+    double *gains = shares + rows.size() * kArea, *turned = gains + rows.size() * kArea, *negated = turned + kArea;
+    Tile{turned} = Tile(tile(column, column)).transpose();
+    Tile{negated} = -Tile(turned);
+    pool.run(rows.size(), [&](std::size_t k, int) {  // Each Y_k^T.
+      Tile(gains + k * kArea).setZero();
+      table.subtract_product(gains + k * kArea, negated, tile(rows[k], column), kSquare);
+    });
+    pool.run(rows.size(), [&](std::size_t i, int) {
+      alignas(64) double mirrored[kArea];
+      double* entry = tile(rows[i], column);
+      Tile(entry).setZero();
+      for (std::size_t k = 0; k < rows.size(); ++k) {
+        if (k > i) Tile{mirrored} = Tile(tile(rows[k], rows[i])).transpose();
+        table.subtract_product(entry, k > i ? mirrored : tile(rows[i], rows[k]), gains + k * kArea, kSquare);
+      }
+      Tile{mirrored} = Tile(entry).transpose();
+      Tile(shares + i * kArea).setZero();
+      table.subtract_product(shares + i * kArea, gains + i * kArea, mirrored, kSquare);
+    });
+    Tile diagonal(tile(column, column));
+    diagonal.setZero();
+    table.subtract_product(diagonal.data(), negated, turned, kSquare);
+    for (std::size_t k = 0; k < rows.size(); ++k) diagonal += Tile(shares + k * kArea);
+    Tile{turned} = diagonal.transpose();
+    diagonal = (diagonal + Tile(turned)) / 2;
+  }
+}
+
 }  // namespace ba_gpu::cpu

@@ -21,11 +21,16 @@ class Skyline {
   /// Entry (row, column) is values()[row_offset(row) + kSquare * column], for column <= row.
   [[nodiscard]] double* values() const { return values_.data(); }
   [[nodiscard]] std::size_t row_offset(std::size_t row) const { return origin_[row / kSquare] + row % kSquare; }
+  [[nodiscard]] double& at(std::size_t row, std::size_t column) const {
+    return values()[row_offset(row) + kSquare * column];
+  }
 
   /// False if the matrix is not positive definite.
   bool factor(const PassTable& table, ThreadPool& pool);
   /// Solves in place; `x` is padded to padded_rows().
   void solve(const PassTable& table, double* x, ThreadPool& pool) const;
+  /// Replaces the factor by the entries of the inverse that lie within the envelope.
+  void invert(const PassTable& table, ThreadPool& pool);
   [[nodiscard]] std::size_t padded_rows() const { return first_.size() * kSquare; }
 
  private:

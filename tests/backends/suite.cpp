@@ -386,6 +386,36 @@ TEST_P(Backends, PointsAtOrBehindACameraGiveNoNaN) {
   }
 }
 
+TEST_P(Backends, PriorsGiveWhatExactStepsOnTheCpuDo) {
+  SceneOptions shape = small_scene(6, 120);
+  shape.shared_lens = true;
+  const Scene scene = make_scene(shape);
+  Problem start = scene.start;
+  Random random(2);
+  const auto near = [&](const Vec3d& x) {
+    return to_array(x + Vec3d{random.normal(0.1), random.normal(0.1), random.normal(0.1)});
+  };
+  const Covariance covariance{0.01, 0, 0, 0, 0.01, 0, 0, 0, 0.04};
+  for (Index k = 0; k < start.images.size(); ++k)
+    start.priors.centres.push_back({k, near(centre_of(to_rigid(scene.true_poses[k]))), covariance, {0, 0.02, 0}});
+  for (Index k = 0; k < start.points.size(); k += 30)
+    start.priors.points.push_back({k, near(to_vec(scene.true_points[k])), covariance});
+  start.priors.lenses.push_back({0, 0, start.lenses[0].params[0], 5});
+
+  Options options = least_squares();
+  Problem reference = start;
+  options.linear_solver = LinearSolver::direct;
+  options.backend = Device::cpu;
+  const double expected = solve(reference, options).final_cost;
+  for (const LinearSolver solver : {LinearSolver::automatic, LinearSolver::pcg, LinearSolver::direct}) {
+    Problem problem = start;
+    options.linear_solver = solver;
+    EXPECT_NEAR(solve_here(problem, options).final_cost, expected, 1e-4 * expected);
+    for (std::size_t k = 0; k < problem.poses.size(); ++k)
+      EXPECT_LT(norm(centre_of(to_rigid(problem.poses[k])) - centre_of(to_rigid(reference.poses[k]))), 0.01);
+  }
+}
+
 TEST_P(Backends, NothingFreeAndNothingObserved) {
   Problem problem = make_scene(small_scene(3, 20)).start;
   fix_lenses(problem);

@@ -36,6 +36,10 @@ struct Options {
 
   Workspace* workspace = nullptr;  ///< not owned; without one, a solve starts its own threads
 
+  /// The noise of an observation under a fixed kernel, which weighs them against priors. `auto` finds it.
+  double pixel_sigma = 1;
+  bool covariances = false;  ///< fill Summary::covariances
+
   /// Throws InputError for a value out of range or a malformed kernel.
   void validate() const;
 };

@@ -4,6 +4,8 @@
 #include <cstdint>
 #include <vector>
 
+#include "ba_gpu/priors.h"
+
 namespace ba_gpu {
 
 /// A rigid motion x' = R x + t. Cameras look down +z, with x to the right and y down.
@@ -79,8 +81,9 @@ struct Problem {
   std::vector<Point> points;
   std::vector<bool> fixed_points;  ///< empty, or one flag for each point
   std::vector<Observation> observations;
+  Priors priors{};
 
-  /// Throws InputError for an index out of range, a value that is not finite or a malformed lens.
+  /// Throws InputError for an index out of range, a value that is not finite or a malformed lens or prior.
   void validate() const;
 
   /// Projected minus observed pixel, for each observation.

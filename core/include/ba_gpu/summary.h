@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "ba_gpu/kernel.h"
+#include "ba_gpu/priors.h"
 
 namespace ba_gpu {
 
@@ -53,6 +54,13 @@ struct Summary {
   std::vector<std::string> warnings{};
   /// False if the fit is too doubtful for observations to be deleted by `inliers`; a warning says why.
   bool inliers_are_reliable = true;
+
+  /// The residuals of the inliers and the priors over their sigmas, as a root mean square over the redundancy: near 1
+  /// if the sigmas are right. NaN without redundancy.
+  double sigma0 = 0;
+  long long redundancy = 0;                               ///< what was measured and kept, less what it had to determine
+  std::vector<PriorFit> centre_priors{}, point_priors{};  ///< in the order of Problem::priors
+  Covariances covariances{};                              ///< if Options::covariances asks for them
 };
 
 }  // namespace ba_gpu

@@ -3,6 +3,7 @@
 #include <cfenv>
 #include <thread>
 
+#include "adjust/forwarding_backend.h"
 #include "backends.h"
 #include "cpu/cpu_backend.h"
 #include "geometry/similarity.h"
@@ -203,27 +204,14 @@ TEST(Solve, AnyMixOfFixedBlocksComesBackBitForBit) {
 }
 
 /// A back end whose linear solve fails from its third call on.
-class Failing final : public Backend {
+class Failing final : public ForwardingBackend {
  public:
-  explicit Failing(std::unique_ptr<Backend> inner) : inner_(std::move(inner)) {}
-  bool use(Method method) override { return inner_->use(method); }
-  std::optional<Method> cheaper_than(double steps) override { return inner_->cheaper_than(steps); }
-  Evaluation linearise(const Kernel& kernel, double damping) override { return inner_->linearise(kernel, damping); }
-  Step solve_step(const PcgLimits& limits) override { return ++calls_ < 3 ? inner_->solve_step(limits) : Step(); }
-  double try_step(double stride) override { return inner_->try_step(stride); }
-  void accept() override { inner_->accept(); }
-  ResidualCounts count_residuals(const Kernel& kernel, Residuals residuals) override {
-    return inner_->count_residuals(kernel, residuals);
+  using ForwardingBackend::ForwardingBackend;
+  Step solve_step(const PcgLimits& limits) override {
+    return ++calls_ < 3 ? ForwardingBackend::solve_step(limits) : Step();
   }
-  void set_noise(const NoiseField& field) override { inner_->set_noise(field); }
-  void reseat(const Kernel& kernel, double threshold, Index round) override {
-    inner_->reseat(kernel, threshold, round);
-  }
-  State download() override { return inner_->download(); }
-  void upload(const State& state) override { inner_->upload(state); }
 
  private:
-  std::unique_ptr<Backend> inner_;
   int calls_ = 0;
 };
 

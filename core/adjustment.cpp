@@ -1,0 +1,169 @@
+// One solve from beginning to end, on whatever back end it is given.
+
+#include <fmt/format.h>
+
+#include <climits>
+
+#include "adjust/conditioning.h"
+#include "adjust/diagnosis.h"
+#include "adjust/gauge.h"
+#include "adjust/levenberg_marquardt.h"
+#include "backends.h"
+#include "cpu/assessment.h"
+#include "lease.h"
+#include "survey/covariances.h"
+#include "survey/survey.h"
+
+namespace ba_gpu {
+namespace {
+
+class Adjustment {
+ public:
+  Adjustment(Problem& problem, const Options& options, const Stopwatch& clock, ThreadPool& pool)
+      : problem_(problem),
+        options_(options),
+        clock_(clock),
+        pool_(pool),
+        split_(problem.priors.empty() ? nullptr : std::make_unique<survey::Split>(problem)),
+        ties_(split_ ? split_->ties : problem),
+        setup_(ties_, pool, split_ ? split_->shape : PriorShape()),
+        survey_(split_ ? std::make_unique<survey::Survey>(problem, *split_, setup_, options) : nullptr),
+        trace_(options, clock, summary_) {
+    summary_.phase_seconds["layout"] = clock.seconds();
+  }
+
+  Summary run(const BackendFactory& factory) {
+    do {
+      schedule_ = trace_.timed("layout", [&] {
+        return std::make_unique<KernelSchedule>(KernelSpec::parse(options_.kernel), setup_, pool_);
+      });
+      state_ = minimise_anywhere(trace_.timed("layout", [&] { return factory(setup_, options_.precision, pool_); }));
+      if (state_) trace_.timed("finish", [&] { restore_gauge(setup_, *state_, pool_); });
+    } while (survey_ && trace_.timed("priors", [&] { return review_priors(); }));
+    const double squares = trace_.timed("finish", [&] { return assess_result(); });
+    weigh_result(squares);
+    if (survey_) survey_->report(summary_);
+    if (survey_) survey_->write_back(problem_);
+    summary_.warnings.insert(summary_.warnings.end(), faults_.begin(), faults_.end());
+    summary_.seconds = clock_.seconds();
+    return std::move(summary_);
+  }
+
+ private:
+  /// Minimises, and returns the state that it reached; nothing if that is the start. After a fault of the device it
+  /// goes on on the CPU if it may, from the last state that the host holds, and leaves a warning.
+  std::optional<State> minimise_anywhere(ChosenBackend chosen) {
+    for (Options options = options_;;) {
+      // After lost steps, or for other priors, the count starts again.
+      options.max_iterations =
+          options_.max_iterations + std::min(trace_.next_index(), INT_MAX - 1 - options_.max_iterations);
+      summary_.backend = chosen.name;
+      summary_.backend_detail = chosen.detail;
+      if (survey_) chosen.backend = survey_->add_to(std::move(chosen.backend));
+      try {
+        minimise(setup_, *chosen.backend, *schedule_, options, trace_);
+        return trace_.timed("finish", [&] {
+          chosen.backend->shrink();
+          return summary_.iterations.size() > 1 ? std::optional(chosen.backend->download()) : std::nullopt;
+        });
+      } catch (const DeviceFault& fault) {
+        const bool goes_on = options.backend == Device::automatic && summary_.termination != Termination::cancelled;
+        if (!goes_on && summary_.iterations.empty()) throw;
+        std::optional<State> saved = chosen.backend->salvage();
+        chosen.backend.reset();
+        const char* kept = saved ? "the last state that the host had saved" : "the start";
+        if (!goes_on) {
+          trace_.finish(Termination::failed, fmt::format("{}; {} is kept", fault.what(), kept));
+          return saved;
+        }
+        faults_.push_back(
+            fmt::format("The GPU failed in mid-solve ({}), so the solve went on on the CPU from {}. If it happens "
+                        "again, check the card with 'ba_gpu bench'.",
+                        fault.what(), kept));
+        chosen = make_cpu(setup_, options.precision, pool_, "the GPU failed");
+        if (saved) chosen.backend->upload(*saved);
+        if (!schedule_->noise().empty()) chosen.backend->set_noise(schedule_->noise());
+      }
+    }
+  }
+
+  const State& state() { return state_ ? *state_ : start_.rigids.empty() ? start_ = whole_start(setup_) : start_; }
+
+  bool review_priors() {
+    const bool ran_its_course = summary_.termination == Termination::converged ||
+                                (summary_.termination == Termination::max_iterations && options_.max_iterations > 0);
+    return survey_->review(state(), schedule_->kernel(), schedule_->noise(), ran_its_course, pool_);
+  }
+
+  /// Writes the tie points' result, and returns the weighted sum of the inliers' squared errors.
+  double assess_result() {
+    summary_.kernel = RobustKernel(schedule_->fitted());
+    TabulatedKernel kernel;
+    kernel.assign(schedule_->kernel(), options_.precision == Precision::float64);
+    const Fit start = measure_fit(setup_, schedule_->noise(), kernel, pool_);
+    summary_.initial_cost = start.cost;
+    summary_.initial_rms_px = start.rms_px;
+    summary_.warnings = diagnose_start(setup_, options_);
+    if (state_) write_back(setup_, *state_, ties_, pool_);
+    if (!options_.covariances) state_.reset();
+    const double squares = assess(setup_, schedule_->noise(), kernel, pool_, summary_);
+    const bool is_annealing =
+        schedule_->is_annealing() && summary_.iterations.size() > 1 && summary_.kernel.name() == "auto";
+    diagnose_result(setup_, options_, is_annealing, pool_, summary_);
+    return squares;
+  }
+
+  /// sigma0, and the covariances that it scales.
+  void weigh_result(double squares) {
+    const double variance = survey::unit_variance(schedule_->kernel(), options_.pixel_sigma);
+    summary_.redundancy += survey_ ? survey_->redundancy() : Gauge(setup_).freedom();
+    const double chi_squared = squares / variance + (survey_ ? survey_->chi_squared() : 0);
+    summary_.sigma0 = summary_.redundancy > 0 ? sqrt(chi_squared / static_cast<double>(summary_.redundancy)) : NAN;
+    if (options_.covariances)
+      trace_.timed("covariances", [&] { add_covariances(variance * std::pow(survey::usable(summary_.sigma0), 2)); });
+  }
+
+  void add_covariances(double variance) {
+    std::optional<survey::ReducedInverse> own;
+    if (!survey_)
+      own = survey::ReducedInverse::make(setup_, state(), {schedule_->kernel(), schedule_->noise(), {}}, pool_);
+    const survey::ReducedInverse* inverse =
+        survey_ ? survey_->inverse(state(), schedule_->kernel(), schedule_->noise(), pool_)
+        : own   ? &*own
+                : nullptr;
+    if (inverse == nullptr) {
+      summary_.warnings.emplace_back(
+          "There are no covariances, as the reduced camera system could not be factored within 16 GB. Adjust a part of "
+          "the model, or share its lenses.");
+      return;
+    }
+    const Similarity datum = survey_ ? survey_->datum() : Similarity{Rigid().rotation, 1 / setup_.conditioning.scale};
+    summary_.covariances = survey::find_covariances(setup_, state(), *inverse, summary_, datum, variance, pool_);
+  }
+
+  Problem& problem_;
+  const Options& options_;
+  const Stopwatch& clock_;
+  ThreadPool& pool_;
+  std::unique_ptr<survey::Split> split_;  // It and the survey are null without priors.
+  Problem& ties_;
+  const Setup setup_;
+  std::unique_ptr<survey::Survey> survey_;
+  Summary summary_;
+  Trace trace_;
+  std::unique_ptr<KernelSchedule> schedule_;
+  std::optional<State> state_;
+  State start_;
+  std::vector<std::string> faults_;
+};
+
+}  // namespace
+
+Summary solve_with(Problem& problem, const Options& options, const BackendFactory& factory) {
+  const Stopwatch clock;
+  options.validate();
+  const Lease lease(options.workspace, options.threads, problem.observations.size());
+  return Adjustment(problem, options, clock, lease.pool()).run(factory);
+}
+
+}  // namespace ba_gpu
