@@ -5,7 +5,7 @@ VENV := $(abspath $(BUILD))/venv
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 
 PACKAGES := g++ cmake libeigen3-dev libxsimd-dev libcli11-dev nlohmann-json3-dev libfmt-dev libfast-float-dev \
-            libnanoflann-dev zlib1g-dev libbz2-dev
+            libnanoflann-dev zlib1g-dev libbz2-dev libproj-dev libsqlite3-dev
 TEST_PACKAGES := libgtest-dev libthrust-dev libboost-context-dev python3-dev python3-venv
 
 # $(call install,PACKAGES) installs those that are missing.
@@ -38,7 +38,7 @@ endif
 test-tools:
 	@$(call install,$(PACKAGES) $(TEST_PACKAGES))
 	@test -x $(VENV)/bin/pytest || { python3 -m venv $(VENV) && \
-	  $(VENV)/bin/pip install --quiet --prefer-binary pytest numpy nanobind; }
+	  $(VENV)/bin/pip install --quiet --prefer-binary pytest numpy scipy nanobind; }
 	@$(VENV)/bin/pip install --quiet --only-binary :all: pycolmap || echo "pycolmap is not available; its tests will skip"
 
 test: test-tools

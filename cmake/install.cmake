@@ -26,4 +26,5 @@ set(CPACK_DEBIAN_PACKAGE_SECTION science)
 # These bring the shared libraries of the program, and what find_package(ba_gpu) needs. CUDA's are optional.
 string(REGEX MATCH "^[0-9]+" fmt_major ${fmt_VERSION})
 set(CPACK_DEBIAN_PACKAGE_DEPENDS "libc6, libstdc++6, libfmt${fmt_major}, libfmt-dev, zlib1g-dev, libbz2-dev")
+set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "libproj-dev, libsqlite3-0")
 include(CPack)

@@ -18,7 +18,7 @@ class Scanner {
  public:
   explicit Scanner(const InputFile& file) : Scanner(file, file.bytes(), "file") {}
   Scanner(const InputFile& file, std::string_view text, const char* unit)
-      : file_(&file), at_(text.data()), end_(text.data() + text.size()), last_(at_), unit_(unit) {}
+      : file_(&file), begin_(text.data()), at_(text.data()), end_(text.data() + text.size()), last_(at_), unit_(unit) {}
 
   bool at_end() {
     while (at_ != end_ && is_space(*at_)) ++at_;
@@ -49,6 +49,8 @@ class Scanner {
   [[nodiscard]] std::string_view peek();
   /// All that is left, without the space round it.
   std::string_view rest();
+  /// All of a line, with the space round it.
+  [[nodiscard]] std::string_view whole() const { return {begin_, end_}; }
   void expect_end();
   [[nodiscard]] std::size_t words_left() const;
 
@@ -71,7 +73,7 @@ class Scanner {
   [[noreturn]] void reject(std::string_view what, std::string_view expected);
 
   const InputFile* file_;
-  const char *at_, *end_, *last_;
+  const char *begin_, *at_, *end_, *last_;
   const char* unit_;
 };
 

@@ -5,6 +5,7 @@
 #include "io/output_file.h"
 #include "io/report/kernel_charts.h"
 #include "io/report/solve_report.h"
+#include "io/survey/results.h"
 #include "support/stopwatch.h"
 
 namespace ba_gpu::cli {
@@ -97,9 +98,13 @@ int run_solve(SolveArguments& arguments) {
   const double read_seconds = reading.seconds();
   if (model.problem.observations.empty()) throw InputError(arguments.input + ": there are no observations to adjust");
   arguments.fixing.apply(model);
-  check_output(arguments.output, arguments.format.value_or(model.format));
-  check_writable({arguments.json, arguments.residuals, arguments.report});
-  const Snapshot before(model.problem);
+  Snapshot before(model.problem);
+  AttachedSurvey survey(model, arguments.survey);
+  for (const std::string& note : survey.notes) fmt::print(stderr, "note: {}\n", note);
+  const Format format = arguments.format.value_or(model.format);
+  check_output(arguments.output, format);
+  check_writable({arguments.json, arguments.residuals, arguments.report, arguments.covariance});
+  options.covariances = !arguments.covariance.empty() || (!arguments.report.empty() && !model.problem.priors.empty());
 
   catch_interrupts();
   options.progress = [&](const Iteration& it) {
@@ -107,7 +112,8 @@ int run_solve(SolveArguments& arguments) {
     return !interrupted();
   };
   options.image_name = image_namer(model);
-  const Summary summary = solve(model.problem, options);
+  Summary summary = solve(model.problem, options);
+  survey.detach(model, summary);
   print_warnings(summary.warnings);
 
   const Stopwatch writing;
@@ -127,18 +133,29 @@ int run_solve(SolveArguments& arguments) {
   } else if (!arguments.output.empty()) {
     save_model(model, arguments.output, arguments.format, options.threads);
   }
+  if (!arguments.output.empty() && !refuses && !survey.priors.empty())
+    save_json(frame_path(arguments.output, format), frame_json(survey));
   Json json = summary_json(arguments.input, model.problem, summary);
+  json.update(survey_json(model, survey, summary));
   json["read_seconds"] = read_seconds;
   json["write_seconds"] = writing.seconds();
   save_json(arguments.json, json);
   if (!arguments.residuals.empty()) write_residuals(arguments.residuals, model, summary, options.threads);
-  if (!arguments.report.empty())
-    write_file(arguments.report, solve_report(arguments.input, before, model.problem, summary));
+  const bool lacks_covariances = !arguments.covariance.empty() && summary.covariances.gauge.empty();
+  if (!arguments.covariance.empty() && !lacks_covariances)
+    write_covariances(arguments.covariance, model, survey, summary, options.threads);
+  if (!arguments.report.empty()) {
+    if (!survey.priors.empty()) before.lay_over(model.problem);
+    write_file(arguments.report, solve_report(arguments.input, before, model.problem, summary,
+                                              survey_facts(survey, summary), survey_sections(model, survey, summary)));
+  }
   print_summary(model.problem, summary);
+  print_survey(survey, summary);
   fmt::print("output    {}\n", refuses                    ? "none"
                                : arguments.output.empty() ? "none; give -o to keep the result"
                                                           : arguments.output);
-  return refuses || summary.termination == Termination::failed || summary.termination == Termination::cancelled
+  return refuses || lacks_covariances || summary.termination == Termination::failed ||
+                 summary.termination == Termination::cancelled
              ? kFailed
              : kSolved;
 }
@@ -147,6 +164,7 @@ void add_solve_flags(CLI::App& command, SolveArguments& arguments) {
   add_kernel_flag(command, arguments.options.kernel);
   add_solver_flags(command, arguments.options);
   arguments.fixing.add_flags(command);
+  add_survey_flags(command, arguments.survey, arguments.options, arguments.covariance);
   add_format_flag(command, "--output-format", arguments.format, "Write this format in place of the input's");
   command.add_flag("--drop-outliers", arguments.drop_outliers,
                    "Write the model without its outliers, and points left with under two views");

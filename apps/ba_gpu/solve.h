@@ -1,14 +1,16 @@
 #pragma once
 
 #include "fixing.h"
+#include "survey.h"
 
 namespace ba_gpu::cli {
 
 struct SolveArguments {
-  std::string input, output, json, residuals, report;
+  std::string input, output, json, residuals, report, covariance;
   std::optional<Format> format;
   Options options;
   Fixing fixing;
+  SurveyOptions survey;
   bool drop_outliers = false, quiet = false;
 };
 

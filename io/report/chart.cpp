@@ -116,8 +116,8 @@ std::string grid(const Chart& chart, const Axes& axes) {
              (kLeft + kRight) / 2, escape_html(chart.x_label), (kTop + kBottom) / 2, escape_html(chart.y_label));
 }
 
-std::string draw(const Series& series, const Axes& axes, const char* colour) {
-  const bool joined = series.mark == Mark::line || series.mark == Mark::dashes;
+std::string draw(const Series& series, const Axes& axes, const char* colour, double zoom) {
+  const bool joined = series.mark == Mark::line || series.mark == Mark::thread || series.mark == Mark::dashes;
   const std::size_t stride = series.mark == Mark::specks ? series.points.size() / kMostSpecks + 1 : 1;
   std::string path;
   bool pen_down = false;
@@ -130,10 +130,14 @@ std::string draw(const Series& series, const Axes& axes, const char* colour) {
     pen_down = shown;
   }
   const double bar = std::clamp(0.7 * (kRight - kLeft) / static_cast<double>(series.points.size() + 1), 0.5, 14.0);
-  const double width = joined ? 1.8 : series.mark == Mark::dots ? 5 : series.mark == Mark::specks ? 1.5 : bar;
+  const double width = series.mark == Mark::thread   ? 0.8
+                       : joined                      ? 1.8
+                       : series.mark == Mark::dots   ? 5
+                       : series.mark == Mark::specks ? 1.5
+                                                     : bar;
   return fmt::format(
-      R"(<path d="{}" fill="none" stroke="{}" stroke-width="{:.1f}" stroke-linejoin="round" stroke-linecap="{}"{}/>)",
-      path, colour, width, series.mark == Mark::bars ? "butt" : "round",
+      R"(<path d="{}" fill="none" stroke="{}" stroke-width="{:.2f}" stroke-linejoin="round" stroke-linecap="{}"{}/>)",
+      path, colour, width / zoom, series.mark == Mark::bars ? "butt" : "round",
       series.mark == Mark::dashes ? R"( stroke-dasharray="4 4")" : "");
 }
 
@@ -144,13 +148,16 @@ std::string Chart::html() const {
   std::string svg = grid(*this, axes), legend;
   for (std::size_t k = 0; k < series.size(); ++k) {
     const char* colour = kColours[(series[k].colour < 0 ? k : series[k].colour) % kColours.size()];
-    svg += draw(series[k], axes, colour);
+    svg += draw(series[k], axes, colour, is_large ? 1.8 : 1);
     if (!series[k].label.empty())
       legend += fmt::format(R"(<span><i style="background:{}"></i>{}</span>)", colour, escape_html(series[k].label));
   }
+  for (const auto& [at, text] : labels)
+    svg += fmt::format(R"(<text x="{:.1f}" y="{:.1f}">{}</text>)", axes.place(at).x + 2, axes.place(at).y - 2,
+                       escape_html(text));
   return fmt::format(
-             R"(<figure><h2>{0}</h2><svg viewBox="0 0 484 300" role="img" aria-label="{0}">{1}</svg><figcaption>{2}</figcaption></figure>)",
-             escape_html(title), svg, legend) +
+             R"(<figure{3}><h2>{0}</h2><svg viewBox="0 0 484 300" role="img" aria-label="{0}">{1}</svg><figcaption>{2}</figcaption></figure>)",
+             escape_html(title), svg, legend, is_large ? R"( class="large")" : "") +
          "\n";
 }
 
@@ -163,6 +170,8 @@ dl{display:flex;flex-wrap:wrap;gap:10px;margin:0 0 12px}dt{color:#5b6673;font-si
 main{display:grid;grid-template-columns:repeat(auto-fill,minmax(min(400px,100%),1fr));gap:12px}
 dl div,figure,table{background:#fff;border:1px solid #dde2e7;border-radius:6px;margin:0;padding:8px 12px}
 table{grid-column:1/-1;border-spacing:14px 3px;text-align:right}td:first-child,th:first-child{text-align:left}
+.large{grid-column:1/-1}.large svg{max-height:85vh;display:block;margin:auto}.large svg text{font-size:5.5px}
+.large .grid{stroke-width:.5}caption{text-align:left;font-weight:bold;padding:6px 0}
 .warning{background:#fff4e0;border:1px solid #e0a030;border-radius:6px;margin:0 0 10px;padding:8px 12px}
 svg text{font-size:11px;fill:#46515e}.grid{stroke:#e8ecf0}figcaption{font-size:12px}
 figcaption span{margin-right:12px;white-space:nowrap;display:inline-block}

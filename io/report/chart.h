@@ -7,7 +7,7 @@
 
 namespace ba_gpu {
 
-enum class Mark { line, dashes, dots, specks, bars };
+enum class Mark { line, thread, dashes, dots, specks, bars };
 
 struct Series {
   std::string label;  ///< empty to stay out of the legend
@@ -23,6 +23,8 @@ struct Chart {
   bool is_map = false;  ///< equal scales, and a view that ignores stray specks
   std::vector<Series> series{};
   std::vector<std::string> x_names{};  ///< labels for x = 0, 1, ... in place of numbers
+  std::vector<std::pair<Vec2d, std::string>> labels{};
+  bool is_large = false;  ///< as wide as the page
 
   [[nodiscard]] std::string html() const;
 };

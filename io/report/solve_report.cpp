@@ -1,5 +1,6 @@
 #include "io/report/solve_report.h"
 
+#include "geometry/similarity.h"
 #include "io/metadata.h"
 #include "io/output_file.h"
 #include "io/report/kernel_charts.h"
@@ -72,8 +73,19 @@ Chart map_chart(const Snapshot& before, const Snapshot& after) {
 
 }  // namespace
 
+void Snapshot::lay_over(const Problem& problem) {
+  std::vector<Rigid> now;
+  now.reserve(problem.images.size());
+  for (const Image& image : problem.images) now.push_back(camera_from_world(problem, image));
+  const Similarity motion = align_poses(poses, now);
+  for (auto* cloud : {&centres, &points}) {
+    for (Vec3d& p : *cloud) p = motion.point(p);
+  }
+}
+
 Snapshot::Snapshot(const Problem& problem) {
-  for (const Image& image : problem.images) centres.push_back(centre_of(camera_from_world(problem, image)));
+  for (const Image& image : problem.images)
+    centres.push_back(centre_of(poses.emplace_back(camera_from_world(problem, image))));
   for (std::size_t k = 0; k < problem.points.size(); k += problem.points.size() / 5000 + 1)
     points.push_back(to_vec(problem.points[k]));
 }
@@ -87,18 +99,19 @@ std::string solve_charts(const Snapshot& before, const Problem& after, const Sum
          image_chart(after, lengths).html() + map_chart(before, Snapshot(after)).html();
 }
 
-std::string solve_report(const std::string& input, const Snapshot& before, const Problem& after,
-                         const Summary& summary) {
-  return html_page(
-      "ba_gpu solve: " + input,
-      {{"images / points / observations",
-        fmt::format("{} / {} / {}", after.images.size(), after.points.size(), after.observations.size())},
-       {"result", fmt::format("{} after {} iterations", to_string(summary.termination), summary.iterations.size() - 1)},
-       {"time", fmt::format("{:.3g} s on {}", summary.seconds, summary.backend)},
-       {"cost", figure(summary.initial_cost, 6) + " to " + figure(summary.final_cost, 6)},
-       {"kernel", describe(summary.kernel, "px")},
-       {"outliers", fmt::format("{:.1f}%", 100 * summary.outlier_share)}},
-      solve_charts(before, after, summary), summary.warnings);
+std::string solve_report(const std::string& input, const Snapshot& before, const Problem& after, const Summary& summary,
+                         const std::vector<std::pair<std::string, std::string>>& more_facts,
+                         const std::string& sections) {
+  std::vector<std::pair<std::string, std::string>> facts{
+      {"images / points / observations",
+       fmt::format("{} / {} / {}", after.images.size(), after.points.size(), after.observations.size())},
+      {"result", fmt::format("{} after {} iterations", to_string(summary.termination), summary.iterations.size() - 1)},
+      {"time", fmt::format("{:.3g} s on {}", summary.seconds, summary.backend)},
+      {"cost", figure(summary.initial_cost, 6) + " to " + figure(summary.final_cost, 6)},
+      {"kernel", describe(summary.kernel, "px")},
+      {"outliers", fmt::format("{:.1f}%", 100 * summary.outlier_share)}};
+  facts.insert(facts.end(), more_facts.begin(), more_facts.end());
+  return html_page("ba_gpu solve: " + input, facts, sections + solve_charts(before, after, summary), summary.warnings);
 }
 
 void write_residuals(const std::filesystem::path& path, const Model& model, const Summary& summary, int threads) {

@@ -58,7 +58,7 @@ std::string Table::csv() const {
 }
 
 std::string Table::html() const {
-  std::string result = "<table>";
+  std::string result = caption.empty() ? "<table>" : "<table><caption>" + escape_html(caption) + "</caption>";
   for (const auto& row : rows) {
     result += "<tr>";
     for (const std::string& cell : row)

@@ -9,6 +9,7 @@ namespace ba_gpu {
 /// Rows of words and numbers, the first being the heading, for a terminal, a spreadsheet or a page.
 struct Table {
   std::vector<std::vector<std::string>> rows;
+  std::string caption{};  ///< for a page
 
   [[nodiscard]] std::string text() const;
   [[nodiscard]] std::string csv() const;

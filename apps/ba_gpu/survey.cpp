@@ -1,0 +1,133 @@
+#include "survey.h"
+
+#include <fmt/format.h>
+
+#include "io/metadata.h"
+#include "io/survey/results.h"
+
+namespace ba_gpu::cli {
+namespace {
+
+Json gps_json(const Metadata& metadata, const AttachedSurvey& survey, const Summary& summary) {
+  const ErrorSpread spread(summary.centre_priors, [](std::size_t) { return true; });
+  Json rejected = Json::array(), errors = Json::array();
+  for (std::size_t k = 0; k < summary.centre_priors.size(); ++k) {
+    const std::string name = image_name(metadata, survey.priors.centres[k].image);
+    if (summary.centre_priors[k].rejected) rejected.push_back(name);
+    errors.push_back({{"name", name}, {"error", summary.centre_priors[k].error}});
+  }
+  return {{"used", spread.count},  {"rms_m", spread.whole}, {"rms_across_m", spread.across},
+          {"rms_up_m", spread.up}, {"rejected", rejected},  {"errors", errors}};
+}
+
+Json control_json(const Metadata& metadata, const AttachedSurvey& survey, const Summary& summary) {
+  Json points = Json::array();
+  for (std::size_t k = 0; k < summary.point_priors.size(); ++k) {
+    const PointPrior& prior = survey.priors.points[k];
+    const PriorFit& fit = summary.point_priors[k];
+    Json marks = Json::array();
+    for (const std::size_t mark : fit.rejected_marks) marks.push_back(image_name(metadata, survey.image_of(mark)));
+    points.push_back({{"label", prior.name},
+                      {"role", prior.is_check ? "check" : "control"},
+                      {"position", survey.control_positions[k]},
+                      {"error", fit.error},
+                      {"error_m", length_of(fit.error)},
+                      {"marks", std::ranges::count(survey.marks, prior.point, &Observation::point)},
+                      {"rejected_marks", marks},
+                      {"rejected", fit.rejected}});
+  }
+  return points;
+}
+
+Json covariance_json(const Model& model, const Covariances& covariances) {
+  const Metadata& metadata = metadata_of(model);
+  Json rotations = Json::array(), lenses = Json::array();
+  for (std::size_t k = 0; k < covariances.rotations.size(); ++k)
+    rotations.push_back({{"name", image_name(metadata, k)}, {"covariance", covariances.rotations[k]}});
+  for (std::size_t k = 0; k < covariances.lenses.size(); ++k) {
+    const Lens& lens = model.problem.lenses[k];
+    lenses.push_back({{"id", metadata.lenses.empty() ? k : metadata.lenses[k].id},
+                      {"parameters", parameter_names(lens)},
+                      {"values", lens.params},
+                      {"covariance", covariances.lenses[k]}});
+  }
+  return {
+      {"gauge", covariances.gauge},
+      {"convention",
+       "Matrices are by rows, and null is undetermined. A rotation's is that of the vector d in R' = Exp(d) R, with R "
+       "camera_from_world, in radians about the camera's x (right), y (down) and z (forward)."},
+      {"rotations", rotations},
+      {"lenses", lenses}};
+}
+
+}  // namespace
+
+void add_survey_flags(CLI::App& command, SurveyOptions& survey, Options& options, std::string& covariance_path) {
+  const auto list = [&](const char* flag, auto& values, const char* form, const char* help) {
+    return command.add_option(flag, values, help)->delimiter(',')->allow_extra_args(false)->type_name(form);
+  };
+  auto* gps = command
+                  .add_option("--gps", survey.gps,
+                              "Camera positions: a CSV, geo.txt, a COLMAP database or its list of reference images")
+                  ->type_name("FILE");
+  list("--gps-sigma", survey.gps_sigma, "H[,V]", "In metres, across and up; default: the file's, or 3,6")->needs(gps);
+  list("--gps-lever-arm", survey.lever_arm, "X,Y,Z", "The antenna, in metres right of, below and ahead of the camera")
+      ->needs(gps);
+  auto* gcp = command.add_option("--gcp", survey.control, "Control points and their marks, as in gcp_list.txt")
+                  ->type_name("FILE");
+  list("--gcp-sigma", survey.control_sigma, "H[,V]", "In metres, across and up; default: 0.01,0.1")->needs(gcp);
+  list("--check", survey.check_labels, "LABELS", "Only compare these points, like those whose label starts with CHK-")
+      ->needs(gcp);
+  command.add_option("--mark-sigma", survey.mark_sigma_px, "The noise of a mark")
+      ->type_name("PX")
+      ->capture_default_str();
+  command.add_option("--pixel-sigma", options.pixel_sigma, "The tie points' noise under a fixed kernel; auto finds it")
+      ->type_name("PX")
+      ->capture_default_str();
+  command.add_option("--covariance", covariance_path, "Write the covariances of the centres and the points")
+      ->type_name("FILE.csv");
+}
+
+Json frame_json(const AttachedSurvey& survey) {
+  Json json{{"format_version", 1}, {"type", survey.frame ? "ENU" : survey.systems.empty() ? "input" : "LOCAL"}};
+  if (survey.systems.empty()) return json;
+  json["unit"] = "metre";
+  json["source_systems"] = survey.systems;
+  if (!survey.frame) return json;
+  json["origin"] = {{"latitude", survey.frame->latitude}, {"longitude", survey.frame->longitude}, {"altitude", 0.0}};
+  json["ellipsoid"] = "WGS84";
+  json["proj_pipeline"] = survey.frame->pipeline;
+  json["description"] =
+      "x, y and z are east, north and up from the origin. proj_pipeline takes longitude, latitude and height to them; "
+      "its inverse goes back. Heights keep the datum that they came in.";
+  return json;
+}
+
+std::string frame_path(const std::string& output, Format format) {
+  const bool is_folder = format == Format::colmap_binary || format == Format::colmap_text;
+  return is_folder ? (std::filesystem::path(output) / "frame.json").string() : output + ".frame.json";
+}
+
+Json survey_json(const Model& model, const AttachedSurvey& survey, const Summary& summary) {
+  Json json{{"sigma0", summary.sigma0}, {"redundancy", summary.redundancy}, {"frame", frame_json(survey)}};
+  if (!summary.centre_priors.empty()) json["gps"] = gps_json(metadata_of(model), survey, summary);
+  if (!summary.point_priors.empty()) json["control"] = control_json(metadata_of(model), survey, summary);
+  if (!summary.covariances.gauge.empty()) json["covariances"] = covariance_json(model, summary.covariances);
+  return json;
+}
+
+void print_survey(const AttachedSurvey& survey, const Summary& summary) {
+  if (survey.priors.empty() && summary.covariances.gauge.empty()) return;
+  for (const auto& [name, value] : survey_facts(survey, summary)) fmt::print("{:9} {}\n", name, value);
+  const auto print = [](const char* name, const ErrorSpread& spread) {
+    if (spread.count > 0)
+      fmt::print("{:9} {} positions miss by {:.3f} m across and {:.3f} m up, rms\n", name, spread.count, spread.across,
+                 spread.up);
+  };
+  print("gps", {summary.centre_priors, [](std::size_t) { return true; }});
+  for (const bool is_check : {false, true})
+    print(is_check ? "check" : "control",
+          {summary.point_priors, [&](std::size_t k) { return survey.priors.points[k].is_check == is_check; }});
+}
+
+}  // namespace ba_gpu::cli

@@ -1,0 +1,82 @@
+#include "io/survey/cells.h"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+namespace ba_gpu {
+namespace {
+
+constexpr std::string_view kHardSpace = "\xc2\xa0";
+
+void trim(std::string& cell) {
+  for (std::size_t before = 0; std::exchange(before, cell.size()) != cell.size();) {
+    while (!cell.empty() && is_space(cell.back())) cell.pop_back();
+    cell.erase(cell.begin(), std::ranges::find_if_not(cell, is_space));
+    if (cell.starts_with(kHardSpace)) cell.erase(0, kHardSpace.size());
+    if (cell.ends_with(kHardSpace)) cell.resize(cell.size() - kHardSpace.size());
+  }
+}
+
+}  // namespace
+
+std::string lower_case(std::string text) {
+  for (char& c : text) c = c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
+  return text;
+}
+
+std::vector<std::string> split_cells(std::string_view line, char separator) {
+  std::vector<std::string> cells(1);
+  bool is_quoted = false;
+  for (std::size_t k = 0; k < line.size(); ++k) {
+    if (line[k] == '"' && is_quoted && line.substr(k + 1).starts_with('"')) {
+      cells.back() += line[++k];
+    } else if (line[k] == '"') {
+      is_quoted = !is_quoted;
+      if (is_quoted && cells.back() == "=") cells.back().clear();  // How a spreadsheet is told that it is text.
+    } else if (is_quoted || !(separator == ' ' ? is_space(line[k]) : line[k] == separator)) {
+      cells.back() += line[k];
+    } else if (separator != ' ' || !cells.back().empty()) {
+      cells.emplace_back();
+    }
+  }
+  for (std::string& cell : cells) trim(cell);
+  while (!cells.empty() && cells.back().empty()) cells.pop_back();
+  return cells;
+}
+
+std::optional<double> CellNumbers::parse(std::string cell) {
+  constexpr std::string_view kMinus = "\xe2\x88\x92", kDegree = "\xc2\xb0";
+  if (cell.starts_with('\'')) cell.erase(0, 1);
+  if (cell.starts_with(kMinus)) cell.replace(0, kMinus.size(), "-");
+  if (cell.starts_with('+') && !cell.starts_with("+-")) cell.erase(0, 1);
+  if (cell.ends_with(kDegree)) cell.resize(cell.size() - kDegree.size());
+  std::ranges::replace(cell, ',', '.');
+  double value = 0;
+  const auto [stop, error] = fast_float::from_chars(cell.data(), cell.data() + cell.size(), value);
+  return error == std::errc() && stop == cell.data() + cell.size() && std::isfinite(value) ? std::optional(value)
+                                                                                           : std::nullopt;
+}
+
+double CellNumbers::read(const Scanner& line, const std::string& cell, std::string_view what, bool may_be_unknown) {
+  for (const char* word : {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}) {
+    if (may_be_unknown && lower_case(cell) == word) return NAN;
+  }
+  const std::optional<double> value = parse(cell);
+  if (!value) line.fail(fmt::format("{} is {}, which is not a plain finite number", what, printable(cell)));
+  has_point_ |= cell.find('.') != cell.npos;
+  has_comma_ |= cell.find(',') != cell.npos;
+  if (has_point_ && has_comma_)
+    line.fail(fmt::format(
+        "{} is {}, but other numbers have another decimal mark; save the file without separators of thousands", what,
+        printable(cell)));
+  return value.value_or(0);
+}
+
+double CellNumbers::sigma(const Scanner& line, const std::string& cell) {
+  const double value = read(line, cell, "a sigma", true);
+  if (value <= 0) line.fail(fmt::format("a sigma is {}, but must be positive", printable(cell)));
+  return value;
+}
+
+}  // namespace ba_gpu

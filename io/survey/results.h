@@ -1,0 +1,30 @@
+#pragma once
+// What a survey hands over: the covariance file, and its part of the report.
+
+#include <functional>
+
+#include "io/survey/attach.h"
+
+namespace ba_gpu {
+
+/// Of the errors that are known, without rejected ones.
+struct ErrorSpread {
+  ErrorSpread(const std::vector<PriorFit>& fits, const std::function<bool(std::size_t)>& counts);
+
+  std::size_t count = 0;
+  double across = NAN, up = NAN, whole = NAN;  ///< root mean squares
+};
+
+/// Of the axes that are known; NaN if none is.
+double length_of(const Point& error);
+/// COLMAP's names of a lens's parameters.
+std::vector<std::string> parameter_names(const Lens& lens);
+
+/// A row for each centre, point, control point and check point. Call these after detach().
+void write_covariances(const std::filesystem::path& path, const Model& model, const AttachedSurvey& survey,
+                       const Summary& summary, int threads);
+/// The plan and the tables, as HTML.
+std::string survey_sections(const Model& model, const AttachedSurvey& survey, const Summary& summary);
+std::vector<std::pair<std::string, std::string>> survey_facts(const AttachedSurvey& survey, const Summary& summary);
+
+}  // namespace ba_gpu
