@@ -35,10 +35,28 @@ Lens to_lens(const nb::handle& lens) {
           flag("fix_distortion")};
 }
 
+using PriorRows = std::tuple<std::vector<std::tuple<Index, Point, Covariance, Point>>,
+                             std::vector<std::tuple<Index, Point, Covariance, double, bool, std::string>>,
+                             std::vector<std::tuple<Index, Index, double, double>>>;
+
+template <class Prior, class Row>
+std::vector<Prior> from_rows(const std::vector<Row>& rows) {
+  std::vector<Prior> priors;
+  priors.reserve(rows.size());
+  for (const Row& row : rows) priors.push_back(std::apply([](const auto&... field) { return Prior{field...}; }, row));
+  return priors;
+}
+
+nb::list from_fits(const std::vector<PriorFit>& fits) {
+  nb::list rows;
+  for (const auto& [error, rejected, marks] : fits) rows.append(nb::make_tuple(error, rejected, marks));
+  return rows;
+}
+
 Model make_model(const In<double, -1, 7>& poses, const In<bool, -1>& fixed_poses, const In<double, -1, 7>& mounts,
                  const In<bool, -1>& fixed_mounts, const nb::list& lenses, const In<Index, -1, 3>& images,
                  const In<double, -1, 3>& points, const In<bool, -1>& fixed_points, const In<Index, -1, 2>& indices,
-                 const In<double, -1, 2>& pixels, const Model* source) {
+                 const In<double, -1, 2>& pixels, const Model* source, const PriorRows& priors) {
   Model model{{}, source != nullptr ? source->format : Format::bal, source != nullptr ? source->metadata : nullptr};
   Problem& problem = model.problem;
   problem.poses = to_poses(poses, fixed_poses);
@@ -51,6 +69,8 @@ Model make_model(const In<double, -1, 7>& poses, const In<bool, -1>& fixed_poses
   problem.observations.reserve(indices.shape(0));
   for (std::size_t k = 0; k < indices.shape(0); ++k)
     problem.observations.push_back({indices(k, 0), indices(k, 1), pixels(k, 0), pixels(k, 1)});
+  const auto& [centres, control, known] = priors;
+  problem.priors = {from_rows<CentrePrior>(centres), from_rows<PointPrior>(control), from_rows<LensPrior>(known)};
   problem.validate();
   return model;
 }
@@ -105,6 +125,14 @@ nb::dict solve_model(Model& model, const Options& given, const nb::object& callb
   fields["unobserved_images"] = summary.unobserved_images;
   fields["warnings"] = summary.warnings;
   fields["inliers_are_reliable"] = summary.inliers_are_reliable;
+  fields["sigma0"] = summary.sigma0;
+  fields["redundancy"] = summary.redundancy;
+  fields["centre_priors"] = from_fits(summary.centre_priors);
+  fields["point_priors"] = from_fits(summary.point_priors);
+  auto& [gauge, centres, rotations, points, lenses] = summary.covariances;
+  fields["covariances"] =
+      nb::make_tuple(gauge, to_numpy<double>(std::move(centres)), to_numpy<double>(std::move(rotations)),
+                     to_numpy<double>(std::move(points)), lenses);
   return fields;
 }
 
@@ -132,7 +160,8 @@ void bind_adjustment(nb::module_& module) {
       .def(
           "solve",
           [](Model& model, const std::string& kernel, int backend, int precision, int linear_solver, int threads,
-             int max_iterations, double tolerance, const nb::object& progress, int device, Workspace* workspace) {
+             int max_iterations, double tolerance, const nb::object& progress, int device, Workspace* workspace,
+             double pixel_sigma, bool covariances) {
             return solve_model(model,
                                {kernel,
                                 static_cast<Device>(backend),
@@ -144,13 +173,15 @@ void bind_adjustment(nb::module_& module) {
                                 {},
                                 {},
                                 device,
-                                workspace},
+                                workspace,
+                                pixel_sigma,
+                                covariances},
                                progress);
           },
           "kernel"_a, "backend"_a, "precision"_a, "linear_solver"_a, "threads"_a, "max_iterations"_a, "tolerance"_a,
-          "progress"_a.none(), "device"_a, "workspace"_a.none());
+          "progress"_a.none(), "device"_a, "workspace"_a.none(), "pixel_sigma"_a, "covariances"_a);
   module.def("make_model", make_model, "poses"_a, "fixed_poses"_a, "mounts"_a, "fixed_mounts"_a, "lenses"_a, "images"_a,
-             "points"_a, "fixed_points"_a, "indices"_a, "pixels"_a, "source"_a.none());
+             "points"_a, "fixed_points"_a, "indices"_a, "pixels"_a, "source"_a.none(), "priors"_a);
   module.def(
       "read_model", [](const std::filesystem::path& path) { return read_model(path); }, Unlocked());
   module.def("read_scan", [](const std::filesystem::path& path) { return to_numpy<double>(read_scan(path)); });

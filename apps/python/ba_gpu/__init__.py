@@ -9,17 +9,23 @@ from . import smoothing
 from ._core import BackendError, InputError, Iteration, Workspace
 from ._core import version as __version__
 from ._kernel import Kernel, Tuning, tune
+from ._priors import CentrePrior, Covariances, LensPrior, PointPrior, PriorFit
 from ._problem import Lens, Problem, read, write
 from ._registration import Odometry, Registration, read_scan, register
 from ._solve import Summary, solve
 
 __all__ = [
     "BackendError",
+    "CentrePrior",
+    "Covariances",
     "InputError",
     "Iteration",
     "Kernel",
     "Lens",
+    "LensPrior",
     "Odometry",
+    "PointPrior",
+    "PriorFit",
     "Problem",
     "Registration",
     "Summary",

@@ -55,6 +55,8 @@ class Model:
         progress: _Progress,
         device: int,
         workspace: Workspace | None,
+        pixel_sigma: float,
+        covariances: bool,
     ) -> dict[str, Any]: ...
 
 class Odometry:
@@ -90,6 +92,7 @@ def make_model(
     indices: _Indices,
     pixels: _Floats,
     source: Model | None,
+    priors: tuple[list[Any], ...],
 ) -> Model: ...
 def read_model(path: _Path, /) -> Model: ...
 def read_scan(path: _Path, /) -> _Floats: ...

@@ -1,5 +1,6 @@
 """A problem as NumPy arrays, and its files."""
 
+import copy
 import os
 import warnings
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._checks import Floats, choice, flags, floats, indices
+from ._priors import CentrePrior, LensPrior, PointPrior, to_rows
 
 Format = Literal["bal", "colmap", "colmap-text", "bundler", "nvm", "ply"]
 
@@ -36,7 +38,9 @@ class Problem:
     By default image i has pose i, and either the only lens or lens i. For rigs, images share a pose through
     `image_poses`, and `image_mounts` (-1 for none) picks their sensor_from_rig.
 
-    The boolean arrays `fixed_poses`, `fixed_mounts` and `fixed_points` start all False.
+    The boolean arrays `fixed_poses`, `fixed_mounts` and `fixed_points` start all False, and the lists
+    `centre_priors`, `point_priors` and `lens_priors` empty. Unless a pose or a point is fixed, a solve takes the model
+    into the frame of the priors' positions.
     """
 
     def __init__(
@@ -79,6 +83,9 @@ class Problem:
         self.fixed_poses = np.zeros(len(self.rotations), np.bool_)
         self.fixed_mounts = np.zeros(len(self.mount_rotations), np.bool_)
         self.fixed_points = np.zeros(len(self.points), np.bool_)
+        self.centre_priors: list[CentrePrior] = []
+        self.point_priors: list[PointPrior] = []
+        self.lens_priors: list[LensPrior] = []
         self._source: _core.Model | None = None
         self._native()
 
@@ -89,11 +96,14 @@ class Problem:
     def __repr__(self) -> str:
         return f"Problem({len(self.image_poses)} images, {len(self.points)} points, {len(self.pixels)} observations)"
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle may lack the priors."""
+        vars(self).update({"centre_priors": [], "point_priors": [], "lens_priors": []} | state)
+
     def __deepcopy__(self, memo: dict[int, Any]) -> "Problem":
         clone = object.__new__(Problem)
         for name, value in vars(self).items():
-            setattr(clone, name, value.copy() if isinstance(value, np.ndarray) else value)
-        clone.lenses = [replace(lens, params=list(lens.params)) for lens in self.lenses]
+            setattr(clone, name, value if name == "_source" else copy.deepcopy(value, memo))
         return clone
 
     def _native(self) -> _core.Model:
@@ -118,6 +128,7 @@ class Problem:
             columns(len(self.pixels), "observation_images", "observation_points"),
             floats("pixels", self.pixels, None, 2),
             self._source,
+            to_rows(self.centre_priors, self.point_priors, self.lens_priors),
         )
 
     def _take_state(self, model: _core.Model) -> None:

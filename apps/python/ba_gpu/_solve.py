@@ -12,6 +12,7 @@ from . import _pycolmap
 from ._checks import Flags, choice
 from ._core import Iteration, Workspace
 from ._kernel import Kernel
+from ._priors import Covariances, PriorFit, wrap_results
 from ._problem import Problem
 
 if TYPE_CHECKING:
@@ -28,6 +29,8 @@ class Summary:
     """How a solve went. `weights` and `inliers` have an entry for each observation.
 
     `warnings` says what looks wrong with the model. Delete observations by `inliers` only if `inliers_are_reliable`.
+    `sigma0` is near 1 if the sigmas of the pixels and the priors are right. `centre_priors` and `point_priors` follow
+    the problem's lists.
     """
 
     termination: Literal["converged", "max_iterations", "cancelled", "failed"]
@@ -51,6 +54,11 @@ class Summary:
     inliers: Flags = field(repr=False)
     warnings: list[str] = field(default_factory=list)
     inliers_are_reliable: bool = True
+    sigma0: float = float("nan")
+    redundancy: int = 0
+    centre_priors: list[PriorFit] = field(default_factory=list, repr=False)
+    point_priors: list[PriorFit] = field(default_factory=list, repr=False)
+    covariances: Covariances | None = None
 
 
 def _set_fixed(problem: Problem, parts: Part | Iterable[Part], fixed: bool) -> None:
@@ -83,13 +91,15 @@ def solve(
     progress: Callable[[Iteration], bool | None] | None = None,
     device: int = -1,
     workspace: Workspace | None = None,
+    pixel_sigma: float = 1.0,
+    covariances: bool = False,
 ) -> Summary:
     """Refines a Problem or a pycolmap.Reconstruction in place, without holding the GIL.
 
     `kernel` is "name[:key=value,...]", as in "huber:scale=1.5". `fix` and `free` apply to this call only, on top
     of the problem's own flags. `progress` is called after each step, and stops the solve by returning False.
     `device` is the GPU as CUDA numbers them; -1 is the current one. Many small solves are quicker if they share a
-    `workspace`.
+    `workspace`. `pixel_sigma` weighs observations against priors under a fixed kernel; `auto` finds it.
     Ctrl-C, or an exception from `progress`, is raised once the last accepted state has been stored.
     """
     if not isinstance(problem, Problem) and not hasattr(problem, "write_binary"):
@@ -106,9 +116,12 @@ def solve(
     )
     model = view._native()
     try:
-        fields = model.solve(kernel, *choices, threads, max_iterations, tolerance, progress, device, workspace)
+        fields = model.solve(
+            kernel, *choices, threads, max_iterations, tolerance, progress, device, workspace, pixel_sigma, covariances
+        )
     finally:
         target._take_state(model)
         if target is not problem:
             _pycolmap.copy_back(target, problem)
+    wrap_results(fields)
     return Summary(kernel=Kernel(fields.pop("kernel")), **fields)
