@@ -1,0 +1,148 @@
+"""The command's survey flags and files."""
+
+import csv
+import re
+import sqlite3
+from pathlib import Path
+
+import numpy as np
+import pytest
+from blocks import centres_of, make_block
+from scipy.spatial.transform import Rotation
+
+import ba_gpu
+
+LATITUDE, LONGITUDE = 48.0, 9.0
+
+
+def geodetic(position):
+    """Latitude, longitude and height of a place near the origin, by WGS84's radii of curvature there."""
+    east, north, up = position
+    return LATITUDE + np.degrees(north / 6370736.2), LONGITUDE + np.degrees(east / 4275717.8), up
+
+
+def read_rows(path):
+    with open(path) as file:
+        return {(row["kind"], row["name"].removeprefix("CHK-")): row for row in csv.DictReader(file)}
+
+
+@pytest.fixture
+def fixes(run):
+    """Writes a model in an arbitrary frame, and gives each image's name and true centre."""
+    block = make_block(1)
+    block.move_anywhere()
+    ba_gpu.write(block.problem, "model", "colmap-text")
+    lines = [line for line in Path("model/images.txt").read_text().splitlines() if not line.startswith("#")]
+    return dict(zip([line.split()[-1] for line in lines[::2]], block.centres, strict=True))
+
+
+def write_database(fixes, schema):
+    with sqlite3.connect("fixes") as database:
+        database.execute(
+            f"CREATE TABLE images (image_id, name{', prior_tx, prior_ty, prior_tz' if schema == '3.8' else ''})"
+        )
+        owner = "image_id" if schema == "3.11" else "pose_prior_id, corr_data_id, corr_sensor_id, corr_sensor_type"
+        if schema != "3.8":
+            database.execute(f"CREATE TABLE pose_priors ({owner}, position, coordinate_system, position_covariance)")
+        for key, (name, centre) in enumerate(fixes.items(), 1):
+            image = (key, name, *(geodetic(centre) if schema == "3.8" else ()))
+            database.execute(f"INSERT INTO images VALUES ({','.join('?' * len(image))})", image)
+            prior = (key,) if schema == "3.11" else (99 - key, key, 1, 0)
+            prior += (np.array(geodetic(centre)).tobytes(), 0, np.full(9, np.nan).tobytes())
+            if schema != "3.8":
+                database.execute(f"INSERT INTO pose_priors VALUES ({','.join('?' * len(prior))})", prior)
+    database.close()
+
+
+def write_fixes(fixes, form):
+    heading, line, encoding = {
+        "csv": ("name,latitude,longitude,altitude\n", "{0},{1},{2},{3}\n", "utf-8"),
+        "spreadsheet": ("Flight 3\r\nLon;Lat;Altitude (m);Name\r\n", '{2};{1};{3};"{0}"\r\n', "utf-16"),
+        "geo.txt": ("EPSG:4326\n", "{0}\t{2} {1} {3}\n", "utf-8-sig"),
+        "reference list": ("", "{0} {1} {2} {3}\n", "utf-8"),
+    }[form]
+    mark = "," if form == "spreadsheet" else "."
+    rows = [line.format(name, *(f"{v:.10f}".replace(".", mark) for v in geodetic(c))) for name, c in fixes.items()]
+    Path("fixes").write_bytes((heading + "".join(rows)).encode(encoding))
+
+
+@pytest.mark.parametrize("form", ["csv", "spreadsheet", "geo.txt", "reference list", "3.8", "3.11", "4.0"])
+def test_every_form_of_gps_gives_the_true_centres(run, load, fixes, form):
+    (write_database if form[0].isdigit() else write_fixes)(fixes, form)
+    before = Path("fixes").read_bytes()
+    run("model", "-o", "out", "--gps", "fixes", "--gps-sigma", 0.01, "--json", "out.json")
+    result = load("out.json")
+    assert result["warnings"] == [] and result["gps"]["rejected"] == [] and result["frame"] == load("out/frame.json")
+    origin = result["frame"]["origin"]
+    offset = np.radians([origin["longitude"] - LONGITUDE, origin["latitude"] - LATITUDE, 0]) * (4275717.8, 6370736.2, 0)
+    np.testing.assert_allclose(centres_of(ba_gpu.read("out")) + offset, list(fixes.values()), atol=0.02)
+    assert Path("fixes").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("flags", "text", "message"),
+    [
+        (["--gps"], "EPSG:99999999\n{} 1 2 3\n", "fixes:1: unknown coordinate system"),
+        (["--gcp"], "Mars\n1 2 3 4 5 {}\n", "fixes:1: unknown coordinate system"),
+        (["--gps"], "name,latitude,longitude,altitude\n{},-119.8,34.4,9\n", "fixes:2: .*look swapped"),
+        (["--gps"], "name,x,y,z\nother.jpg,1,2,3\n", "no name matches"),
+        (["--gps"], "name,x,y,z,sigma\n{},1,2,3,0\n", "fixes:2: .*must be positive"),
+        (["--gps-sigma", "1,-1", "--gps"], "name,x,y,z\n{},1,2,3\n", "must be positive"),
+        (["--check", "b", "--gcp"], "LOCAL\n1 2 3 4 5 {} a\n", "no point 'b'"),
+    ],
+)
+def test_bad_input_is_refused_and_nothing_is_written(run, fixes, flags, text, message):
+    Path("fixes").write_text(text.format(next(iter(fixes))))
+    assert re.search(message, run("model", "-o", "out", "--json", "out.json", *flags, "fixes", code=2).stderr)
+    assert sorted(path.name for path in Path().iterdir()) == ["fixes", "model"]
+
+
+def test_the_published_adjustment_of_strasbourg(run, load, data):
+    folder = data / "survey/sxb_aerial"
+    weights = ["--kernel", "l2", "--fix", "intrinsics", "--gcp-sigma", "0.02,0.04", "--mark-sigma", "0.5", "--pixel-sigma", "1"]
+    outputs = ["--json", "out.json", "--covariance", "out.csv", "--report", "out.html"]
+    run(folder / "model", "--gcp", folder / "gcp_list.txt", *weights, *outputs)
+    assert load("out.json")["sigma0"] == pytest.approx(1.1786, abs=5e-5)
+    assert load("out.json")["redundancy"] == 1261
+    rows = read_rows("out.csv")
+    published = [line.split() for line in (folder / "expected.txt").read_text().splitlines() if line[0] != "#"]
+    found = np.array([list(rows[kind, name].values())[2:8] for kind, name, *_ in published], float)
+    wanted = np.array([row[2:] for row in published], float)
+    print(abs(found - wanted)[:, :3].max(), "m;", abs(found / wanted - 1)[:, 3:].max(), "of a sigma")
+    np.testing.assert_allclose(found[:, :3], wanted[:, :3], rtol=0, atol=0.003)
+    np.testing.assert_allclose(found[:, 3:], wanted[:, 3:], rtol=0.02)
+    assert all(part in Path("out.html").read_text() for part in ("Plan", "Control points", "Check points", "sigma0"))
+
+
+def test_a_real_mark_on_the_wrong_target(run, load, data):
+    folder = data / "survey/copr"
+    run(folder / "model", "--gcp", folder / "gcp_list.txt", "--gcp-sigma", 1, "--json", "out.json")
+    rejected = {point["label"]: point["rejected_marks"] for point in load("out.json")["control"]}
+    assert rejected["gcp04"] == ["IMG_0031.jpg"]
+
+
+def test_real_gps_from_a_table_and_a_database(run, load, data):
+    folder = data / "survey/brighton_beach"
+    for name in ("gps.csv", "database.db"):
+        run(folder / "model", "--gps", folder / name, "--json", name)
+    print(load("gps.csv")["gps"]["rms_m"], load("database.db")["gps"]["rms_m"])
+    assert load("gps.csv")["gps"]["rms_m"] < 0.7
+    assert load("gps.csv")["gps"]["rms_m"] == pytest.approx(load("database.db")["gps"]["rms_m"], abs=1e-3)
+
+
+def test_a_straight_street_warns_of_its_roll(run, load, data):
+    run(data / "survey/lund_street/model", "--gps", data / "survey/lund_street/gps.csv", "--json", "out.json")
+    assert any("roll" in warning and "weakly held" in warning for warning in load("out.json")["warnings"])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_jump_at_utm_size(run, load, data, seed):
+    random, fixes = np.random.default_rng(seed), {}
+    for name, *pose in map(str.split, (data / "truth/castle_p19/truth.txt").read_text().splitlines()[1:]):
+        w, x, y, z, *shift = map(float, pose)
+        fixes[name] = (4e5, 5e6, 300) - Rotation.from_quat([x, y, z, w]).inv().apply(shift) + random.normal(0, 1, 3)
+    jumped = str(random.choice(sorted(fixes)))
+    fixes[jumped] += (36, -48, 0)
+    Path("gps.csv").write_text("name,x,y,z\n" + "".join(f"{name},{x},{y},{z}\n" for name, (x, y, z) in fixes.items()))
+    run(data / "truth/castle_p19/model", "--gps", "gps.csv", "--gps-sigma", 1, "--json", "out.json")
+    assert load("out.json")["gps"]["rejected"] == [jumped]
