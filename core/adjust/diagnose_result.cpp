@@ -156,37 +156,63 @@ class ResultCheck {
         list_images(copies, options_)));
   }
 
-  /// Inliers of free points tie poses to each other. Fixed points and fixed poses tie them to the world.
-  void check_parts() {
-    const auto world = static_cast<Index>(problem_.poses.size());
-    const auto pose_of = [&](std::size_t k, const Observation& seen) {
-      return summary_.inliers[k] ? problem_.images[seen.image].pose : kNone;
-    };
+  /// Inliers of free points tie poses to each other. Fixed points and fixed poses tie them to the world, which is last.
+  [[nodiscard]] Parts join_all() const {
     const Buffer<Index> first(problem_.points.size());  // Any of a point's poses will do.
     for_each_observation(problem_, pool_, [&](std::size_t k, const Observation& seen, int) {
-      if (const Index pose = pose_of(k, seen); pose != kNone)
+      if (const Index pose = pose_of(k); pose != kNone)
         std::atomic_ref(first[seen.point]).store(pose, std::memory_order_relaxed);
     });
-    std::vector<Parts> found(pool_.size(), Parts(world + 1));
+    std::vector<Parts> found(pool_.size(), Parts(world_ + 1));
     for_each_observation(problem_, pool_, [&](std::size_t k, const Observation& seen, int worker) {
-      const Index pose = pose_of(k, seen);
-      if (pose != kNone) found[worker].join(pose, setup_.point_is_free(seen.point) ? first[seen.point] : world);
+      const Index pose = pose_of(k);
+      if (pose != kNone) found[worker].join(pose, setup_.point_is_free(seen.point) ? first[seen.point] : world_);
     });
-    Parts& parts = found[0];
     for (Parts& other : std::span(found).subspan(1)) {
-      for (Index k = 0; k <= world; ++k) parts.join(k, other.root(k));
+      for (Index k = 0; k <= world_; ++k) found[0].join(k, other.root(k));
     }
-    for (Index k = 0; k < world; ++k) {
-      if (problem_.poses[k].fixed) parts.join(k, world);
-    }
+    return std::move(found[0]);
+  }
 
-    std::vector<Index> sizes(world + 1), outside;
+  /// The same, by the sampled tracks alone.
+  [[nodiscard]] Parts join_sample() const {
+    Parts parts(world_ + 1);
+    for (std::size_t track = 0; track < setup_.sampled_tracks.size(); ++track) {
+      Index first = kNone;
+      for (const Index k : setup_.sampled_tracks[track]) {
+        if (pose_of(k) == kNone) continue;
+        if (first == kNone) first = setup_.point_is_free(problem_.observations[k].point) ? pose_of(k) : world_;
+        parts.join(pose_of(k), first);
+      }
+    }
+    return parts;
+  }
+
+  /// kNone for an outlier.
+  [[nodiscard]] Index pose_of(std::size_t observation) const {
+    return summary_.inliers[observation] ? problem_.images[problem_.observations[observation].image].pose : kNone;
+  }
+
+  /// Returns the images outside the largest part, and leaves the parts' sizes in `sizes`.
+  std::vector<Index> find_outside(Parts parts, std::vector<Index>& sizes) const {
+    for (Index k = 0; k < world_; ++k) {
+      if (problem_.poses[k].fixed) parts.join(k, world_);
+    }
+    std::vector<Index> outside;
+    sizes.assign(world_ + 1, 0);
     for (std::size_t k = 0; k < problem_.images.size(); ++k)
       sizes[parts.root(problem_.images[k].pose)] += setup_.image_observations[k] > 0 ? 1 : 0;
     const auto largest = static_cast<Index>(std::max_element(sizes.begin(), sizes.end()) - sizes.begin());
     for (Index k = 0; k < problem_.images.size(); ++k) {
       if (setup_.image_observations[k] > 0 && parts.root(problem_.images[k].pose) != largest) outside.push_back(k);
     }
+    return outside;
+  }
+
+  void check_parts() {
+    std::vector<Index> sizes;
+    if (find_outside(join_sample(), sizes).empty()) return;
+    const std::vector<Index> outside = find_outside(join_all(), sizes);
     if (outside.empty()) return;
     summary_.warnings.push_back(fmt::format(
         "The model is in {} parts that are not connected, so nothing places or scales one against another: no inlier "
@@ -201,6 +227,7 @@ class ResultCheck {
   bool is_annealing_;
   ThreadPool& pool_;
   Summary& summary_;
+  const Index world_ = static_cast<Index>(problem_.poses.size());
 };
 
 }  // namespace

@@ -96,22 +96,37 @@ class Sweep {
 
 double rms(double squares, std::size_t count) { return sqrt(squares / at_least(static_cast<double>(count), 1.0)); }
 
-/// Free points whose rays all lie within 1e-5 radians of that from their lowest image.
+/// Free points whose rays all lie within kNoParallax of that from their lowest image.
 std::size_t count_undetermined(const Setup& setup, ThreadPool& pool) {
+  constexpr double kNoParallax = 1e-5;  // Radians.
   const Problem& problem = setup.problem;
   std::vector<Vec3d> centres;
   centres.reserve(problem.images.size());
   for (const Image& image : problem.images) centres.push_back(centre_of(camera_from_world(problem, image)));
+  const auto differ = [&](const Observation& seen, Index image, double radians) {
+    const Vec3d point = to_vec(problem.points[seen.point]);
+    const Vec3d a = point - centres[image], b = point - centres[seen.image], normal = cross(a, b);
+    return dot(normal, normal) > radians * radians * dot(a, a) * dot(b, b);
+  };
+  // In most models the two ends of every track settle it.
+  std::atomic<bool> is_in_doubt{!setup.sorted_by_point};
+  const std::vector<Observation>& all = problem.observations;
+  pool.run_ranges(all.size(), 2 * kGrain, [&](std::size_t k, std::size_t last) {
+    while (k > 0 && k < last && all[k].point == all[k - 1].point) ++k;
+    for (; k < last && !is_in_doubt.load(std::memory_order_relaxed); k += setup.track_lengths[all[k].point]) {
+      const Observation& end = all[k + setup.track_lengths[all[k].point] - 1];
+      if (setup.point_is_free(end.point) && !differ(end, all[k].image, 2 * kNoParallax)) is_in_doubt = true;
+    }
+  });
+  if (!is_in_doubt) return 0;
+
   // kNone again once the point has shown parallax.
   std::vector<Index> lowest =
       least_by_point(problem, pool, [](std::size_t, const Observation& seen) { return seen.image; });
   for_each_observation(problem, pool, [&](std::size_t, const Observation& seen, int) {
     const std::atomic_ref held(lowest[seen.point]);
     const Index first = held.load(std::memory_order_relaxed);
-    if (first == kNone) return;
-    const Vec3d point = to_vec(problem.points[seen.point]);
-    const Vec3d a = point - centres[first], b = point - centres[seen.image], normal = cross(a, b);
-    if (dot(normal, normal) > 1e-10 * dot(a, a) * dot(b, b)) held.store(kNone, std::memory_order_relaxed);
+    if (first != kNone && differ(seen, first, kNoParallax)) held.store(kNone, std::memory_order_relaxed);
   });
   std::size_t count = 0;
   for (std::size_t point = 0; point < lowest.size(); ++point)
