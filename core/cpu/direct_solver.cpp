@@ -75,6 +75,14 @@ DirectSolver::DirectSolver(const Setup& setup, const PassTable& table, std::vect
       stride_(round_up(active_, table.double_lanes)),
       matrix_(first_column) {
   for (Index k = 0; k < active_; ++k) rank_[setup.active_columns[k]] = k;
+  for (std::size_t image = 0; image < setup.images.size(); ++image) {
+    const std::span<const Link> links = links_of(setup, image);
+    bool is_plain = !links.empty() && links.size() == active_ && setup.images[image].mount == kNoMount;
+    for (std::size_t k = 0; is_plain && k < active_; ++k)
+      is_plain =
+          rank_[links[k].row % setup.columns] == k && position_[links[k].unknown] == position_[links[0].unknown] + k;
+    plain_first_.push_back(is_plain ? position_[links[0].unknown] : kNone);
+  }
 }
 
 double DirectSolver::assembly_price(const Setup& setup) {
@@ -121,7 +129,22 @@ void DirectSolver::add(const LinkView& links, const TileBlocks& blocks) {
   }
 }
 
+void DirectSolver::add_plain(Index row, Index column, const double* block, std::size_t down, std::size_t across) {
+  for (std::size_t done = 0, count = 0; done < active_; done += count) {  // The rows that lie in one tile.
+    count = std::min(active_ - done, kSquare - (row + done) % kSquare);
+    double* to = &matrix_.at(row + done, column);
+    const double* from = block + done * down;
+    for (std::size_t j = 0; j < active_; ++j, to += kSquare, from += across) {
+      for (std::size_t i = 0; i < count; ++i) to[i] += from[i * down];
+    }
+  }
+}
+
 void DirectSolver::add_block(const LinkView& links, Index a, Index b, const double* block) {
+  if (const Index first_a = plain_first_[a], first_b = plain_first_[b]; first_a != kNone && first_b != kNone) {
+    if (first_a >= first_b + active_) return add_plain(first_a, first_b, block, stride_, 1);
+    if (first_b >= first_a + active_) return add_plain(first_b, first_a, block, 1, stride_);
+  }
   struct Target {
     std::size_t position, row_offset, rank;
     double value;

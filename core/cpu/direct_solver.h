@@ -45,6 +45,8 @@ class DirectSolver {
   void complete(const ReducedSystem<HostExecutor>& system);
   /// Adds G_a^T B G_b and its transpose, for a block B over the active columns of two images.
   void add_block(const LinkView& links, Index a, Index b, const double* block);
+  /// The same for a block that lies in one piece below the diagonal. Threads add in turn, so this must be quick.
+  void add_plain(Index row, Index column, const double* block, std::size_t down, std::size_t across);
 
   const Setup& setup_;
   const PassTable& table_;
@@ -52,6 +54,7 @@ class DirectSolver {
   std::vector<Index> rank_;      // Of each column among the active ones.
   std::size_t active_, stride_;
   Skyline matrix_;
+  std::vector<Index> plain_first_;  // Where an image's active columns lie in the matrix, if in one piece; or kNone.
 };
 
 }  // namespace ba_gpu::cpu
