@@ -42,9 +42,7 @@ void race(const char* path) {
   double best = HUGE_VAL;
   for (int run = 0; run < 3; ++run) {
     envelope.clear(pool, 0);
-    fill(graph, place, [&](Index row, Index column, double value) {
-      envelope.values()[envelope.row_offset(row) + cpu::kSquare * column] = value;
-    });
+    fill(graph, place, [&](Index row, Index column, double value) { envelope.at(row, column) = value; });
     const Stopwatch watch;
     if (!envelope.factor(*supported_instruction_sets()[0].table, pool)) throw std::runtime_error("not positive");
     best = std::min(best, watch.seconds());
@@ -67,6 +65,12 @@ void race(const char* path) {
     const Stopwatch ordering;
     cholmod_factor* factor = cholmod_analyze(matrix, &common);
     const double analysis = ordering.seconds();
+    constexpr double kHopeless = 3e10;  // Operations; the simplicial code takes about a second for each 1e9.
+    if (kind == CHOLMOD_SIMPLICIAL && common.fl > kHopeless) {
+      fmt::print("  simplicial  not run: {:.2g} operations\n", common.fl);
+      cholmod_free_factor(&factor, &common);
+      continue;
+    }
     best = HUGE_VAL;
     for (int run = 0; run < (kind == CHOLMOD_SUPERNODAL ? 3 : 1); ++run) {
       const Stopwatch watch;
