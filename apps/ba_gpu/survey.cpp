@@ -120,9 +120,9 @@ void print_survey(const AttachedSurvey& survey, const Summary& summary) {
   if (survey.priors.empty() && summary.covariances.gauge.empty()) return;
   for (const auto& [name, value] : survey_facts(survey, summary)) fmt::print("{:9} {}\n", name, value);
   const auto print = [](const char* name, const ErrorSpread& spread) {
-    if (spread.count > 0)
-      fmt::print("{:9} {} positions miss by {:.3f} m across and {:.3f} m up, rms\n", name, spread.count, spread.across,
-                 spread.up);
+    if (spread.count == 0) return;
+    fmt::print("{:9} {} positions miss by {:.3f} m across{}, rms\n", name, spread.count, spread.across,
+               std::isnan(spread.up) ? "" : fmt::format(" and {:.3f} m up", spread.up));
   };
   print("gps", {summary.centre_priors, [](std::size_t) { return true; }});
   for (const bool is_check : {false, true})
