@@ -99,7 +99,18 @@ def test_bad_input_is_refused_and_nothing_is_written(run, fixes, flags, text, me
 
 def test_the_published_adjustment_of_strasbourg(run, load, data):
     folder = data / "survey/sxb_aerial"
-    weights = ["--kernel", "l2", "--fix", "intrinsics", "--gcp-sigma", "0.02,0.04", "--mark-sigma", "0.5", "--pixel-sigma", "1"]
+    weights = [
+        "--kernel",
+        "l2",
+        "--fix",
+        "intrinsics",
+        "--gcp-sigma",
+        "0.02,0.04",
+        "--mark-sigma",
+        "0.5",
+        "--pixel-sigma",
+        "1",
+    ]
     outputs = ["--json", "out.json", "--covariance", "out.csv", "--report", "out.html"]
     run(folder / "model", "--gcp", folder / "gcp_list.txt", *weights, *outputs)
     assert load("out.json")["sigma0"] == pytest.approx(1.1786, abs=5e-5)
