@@ -29,16 +29,20 @@ class Adjustment {
         setup_(ties_, pool, split_ ? split_->shape : PriorShape()),
         survey_(split_ ? std::make_unique<survey::Survey>(problem, *split_, setup_, options) : nullptr),
         trace_(options, clock, summary_) {
+    if (options.covariances && !setup_.holds.empty())
+      throw InputError("there are no covariances where a part of a pose is held");
     summary_.phase_seconds["layout"] = clock.seconds();
   }
 
   Summary run(const BackendFactory& factory) {
     do {
-      schedule_ = trace_.timed("layout", [&] {
-        return std::make_unique<KernelSchedule>(KernelSpec::parse(options_.kernel), setup_, pool_);
-      });
+      schedule_ = trace_.timed("layout", [&] { return std::make_unique<KernelSchedule>(options_, setup_, pool_); });
       state_ = minimise_anywhere(trace_.timed("layout", [&] { return factory(setup_, options_.precision, pool_); }));
-      if (state_) trace_.timed("finish", [&] { restore_gauge(setup_, *state_, pool_); });
+      if (state_ && !trace_.timed("finish", [&] { return restore_gauge(setup_, *state_, pool_); })) {
+        faults_.emplace_back(
+            "A held coordinate of a translation has moved, as no scale of the result meets it. The result keeps the "
+            "poses' spread.");
+      }
     } while (survey_ && trace_.timed("priors", [&] { return review_priors(); }));
     const double squares = trace_.timed("finish", [&] { return assess_result(); });
     weigh_result(squares);
@@ -116,6 +120,7 @@ class Adjustment {
   /// sigma0, and the covariances that it scales.
   void weigh_result(double squares) {
     const double variance = survey::unit_variance(schedule_->kernel(), options_.pixel_sigma);
+    for (const Hold& hold : setup_.holds) summary_.redundancy += hold.count();
     summary_.redundancy += survey_ ? survey_->redundancy() : Gauge(setup_).freedom();
     const double chi_squared = squares / variance + (survey_ ? survey_->chi_squared() : 0);
     summary_.sigma0 = summary_.redundancy > 0 ? sqrt(chi_squared / static_cast<double>(summary_.redundancy)) : NAN;

@@ -100,6 +100,10 @@ Validation::Validation(const Problem& problem) : points_(problem.points.size()),
   if (std::max(points_, problem.observations.size()) > kMostItems || problem.images.size() > kMostImages) {
     throw InputError(fmt::format("the limits are {} images, and {} points or observations", kMostImages, kMostItems));
   }
+  if (!problem.pose_holds.empty() && problem.pose_holds.size() != problem.poses.size()) {
+    throw InputError(
+        fmt::format("pose_holds has {} entries for {} poses", problem.pose_holds.size(), problem.poses.size()));
+  }
   if (!problem.fixed_points.empty() && problem.fixed_points.size() != points_) {
     throw InputError(fmt::format("fixed_points has {} flags for {} points", problem.fixed_points.size(), points_));
   }

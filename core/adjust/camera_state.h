@@ -19,6 +19,7 @@ class CameraState {
         images_(executor.upload(setup.images)),
         rigid_unknown_(executor.upload(setup.rigid_unknown)),
         slot_unknown_(executor.upload(setup.slot_unknown)),
+        holds_(executor.upload(setup.holds)),
         narrow_(executor.template make<Camera<float>>(setup.images.size())) {
     upload(setup.start);
   }
@@ -35,16 +36,22 @@ class CameraState {
   [[nodiscard]] const Rigid* rigids() const { return now_.rigids.data(); }
   [[nodiscard]] const Image* images() const { return images_.data(); }
   [[nodiscard]] const Index* rigid_unknown() const { return rigid_unknown_.data(); }
+  /// Null if there are none.
+  [[nodiscard]] const Hold* holds() const {
+    return holds_.size() == 0 ? nullptr : static_cast<const Hold*>(holds_.data());
+  }
   [[nodiscard]] const Index* slot_unknown() const { return slot_unknown_.data(); }
 
   void try_step(const double* step) {
     const Index *rigid_unknown = rigid_unknown_.data(), *slot_unknown = slot_unknown_.data();
     const Rigid* rigids = now_.rigids.data();
     const Optics<double>* lenses = now_.lenses.data();
+    const Hold* held = holds();
     Rigid* new_rigids = trial_.rigids.data();
     Optics<double>* new_lenses = trial_.lenses.data();
     executor_.for_each(now_.rigids.size(), [=] BA_HD(std::size_t k) {
-      if (rigid_unknown[k] != kNone) new_rigids[k] = stepped(rigids[k], step + rigid_unknown[k]);
+      if (rigid_unknown[k] == kNone) return;
+      new_rigids[k] = (held == nullptr ? Hold() : held[k]).take_step(rigids[k], step + rigid_unknown[k]);
     });
     executor_.for_each(slot_unknown_.size(), [=] BA_HD(std::size_t k) {
       if (slot_unknown[k] == kNone) return;
@@ -103,6 +110,7 @@ class CameraState {
   Executor& executor_;
   Array<Image> images_;
   Array<Index> rigid_unknown_, slot_unknown_;
+  Array<Hold> holds_;
   Version now_, trial_;
   Array<Camera<float>> narrow_;
 };

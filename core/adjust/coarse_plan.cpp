@@ -12,7 +12,7 @@ CoarsePlan::CoarsePlan(const Setup& setup, const PoseHierarchy::Level& level)
     if (setup.image_observations[k] == 0) continue;
     const Image& image = setup.images[k];
     const Index cluster = cluster_of_image[k] = cluster_of_pose[image.pose];
-    if (const Index first = setup.rigid_unknown[image.pose]; first != kNone)
+    if (const Index first = setup.rigid_unknown[image.pose]; first != kNone && !setup.is_held(image.pose))
       std::fill_n(&cluster_of_unknown[first], kPoseColumns, cluster);
     for (const Slot slot : {kFx, kFy, kK1, kK2}) {
       if (setup.lens_users[image.lens] > 1 || setup.unknown_of(image.lens, slot) == kNone) continue;

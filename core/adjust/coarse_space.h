@@ -165,9 +165,10 @@ class CoarseSpace {
     executor_.for_each(image_modes_.size(), [=] BA_HD(std::size_t k) {
       if (cluster_of_image[k] == kNone) return;
       const Vec3d centre = centre_at(centres, cluster_of_image[k]);
+      const Index first = rigid_unknown[images[k].pose];
       ImageModes modes{cast<float>(cameras[k].centre - centre),
                        cast<float>(centre_of(rigids[images[k].pose]) - centre),
-                       rigid_unknown[images[k].pose] == kNone ? 0.0F : 1.0F,
+                       first == kNone || cluster_of_unknown[first] == kNone ? 0.0F : 1.0F,
                        {0, 0, 0}};
       BA_UNROLL
       for (int at = 0; at < 4; ++at) {  // Both focal lengths follow one mode.

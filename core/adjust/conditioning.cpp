@@ -6,6 +6,19 @@
 #include "support/statistics.h"
 
 namespace ba_gpu {
+namespace {
+
+/// Takes the rounding out of what was held, for a scene of this `size`.
+void restore_held(const PoseHold& hold, const Pose& before, double size, Pose& pose) {
+  if (hold.rotation) pose.rotation = before.rotation;
+  const double rounding = 1e-9 * (size + norm(to_vec(before.translation)));
+  for (int axis = 0; axis < 3; ++axis) {
+    if (hold.translation[axis] && abs(pose.translation[axis] - before.translation[axis]) < rounding)
+      pose.translation[axis] = before.translation[axis];
+  }
+}
+
+}  // namespace
 
 SceneScales measure_scene(const Census& census) {
   const Problem& problem = census.problem;
@@ -75,7 +88,9 @@ void write_back(const Setup& setup, const State& state, Problem& problem, Thread
     if (setup.rigid_unknown[k] == kNone) continue;
     const Rigid& rigid = state.rigids[k];
     if (k < problem.poses.size()) {
-      problem.poses[k] = to_pose(pose_at(rigid.rotation, conditioning.restore_point(centre_of(rigid))));
+      const Pose before = problem.poses[k];
+      Pose& pose = problem.poses[k] = to_pose(pose_at(rigid.rotation, conditioning.restore_point(centre_of(rigid))));
+      if (!problem.pose_holds.empty()) restore_held(problem.pose_holds[k], before, 1 / conditioning.scale, pose);
     } else {
       problem.mounts[k - problem.poses.size()] =
           to_pose({rigid.rotation, (1 / conditioning.scale) * rigid.translation});

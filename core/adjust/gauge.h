@@ -15,7 +15,16 @@ struct Gauge {
   Index held_pose = kNone;  ///< the only fixed one, about whose centre it scales
 };
 
-/// Takes out whatever drift the gauge allowed, so that the result lies over the input.
-void restore_gauge(const Setup& setup, State& state, ThreadPool& pool);
+/// Whether the one axis that `hold` has of `pose` firmly fixes its distance from `pivot`: it runs partly along their
+/// baseline, and the origin is not so far away that the least turn would outweigh that.
+bool fixes_the_scale(const Hold& hold, const Rigid& pose, const Rigid& pivot);
+
+/// COLMAP's gauge: fixes the pose of the first of `images`, and the axis of the next one's translation along which they
+/// lie furthest apart. It leaves a problem alone in which a pose is fixed, or that has priors.
+void hold_two_cameras(Problem& problem, std::span<const Index> images);
+
+/// Takes out whatever drift the gauge allowed, so that the result lies over the input. False if no scale meets
+/// Setup::scale_hold.
+bool restore_gauge(const Setup& setup, State& state, ThreadPool& pool);
 
 }  // namespace ba_gpu

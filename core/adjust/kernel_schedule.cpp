@@ -17,13 +17,17 @@ constexpr Index kRest = 3;
 
 }  // namespace
 
-KernelSchedule::KernelSchedule(const KernelSpec& spec, const Setup& setup, ThreadPool& pool)
-    : tuned_(spec.is_tuned()),
-      automatic_(spec.name == "auto"),
-      tuner_(make_tuner(
-          spec, 2,
-          {setup.least_sigma(), automatic_ ? misfit_of_the_vital_few(setup) : 0, setup.absorbed_share, kTailOdds})),
-      noise_(setup, pool) {}
+KernelSchedule::KernelSchedule(const Options& options, const Setup& setup, ThreadPool& pool) : noise_(setup, pool) {
+  if (options.fitted_kernel) {
+    tuner_ = std::make_unique<Tuner>(options.fitted_kernel->fitted());
+    return;
+  }
+  const KernelSpec spec = KernelSpec::parse(options.kernel);
+  tuned_ = spec.is_tuned();
+  automatic_ = spec.name == "auto";
+  tuner_ = make_tuner(
+      spec, 2, {setup.least_sigma(), automatic_ ? misfit_of_the_vital_few(setup) : 0, setup.absorbed_share, kTailOdds});
+}
 
 FittedKernel KernelSchedule::fitted() const {
   FittedKernel result = tuner_->fitted();

@@ -4,6 +4,7 @@
 
 #include "adjust/noise_fit.h"
 #include "adjust/stragglers.h"
+#include "ba_gpu/options.h"
 #include "robust/tuner.h"
 
 namespace ba_gpu {
@@ -11,7 +12,7 @@ namespace ba_gpu {
 /// Decides, between iterations, when to refit the kernel and the noise field.
 class KernelSchedule {
  public:
-  KernelSchedule(const KernelSpec& spec, const Setup& setup, ThreadPool& pool);
+  KernelSchedule(const Options& options, const Setup& setup, ThreadPool& pool);
 
   [[nodiscard]] const Kernel& kernel() const { return tuner_->kernel(); }
   [[nodiscard]] FittedKernel fitted() const;
@@ -37,7 +38,7 @@ class KernelSchedule {
   [[nodiscard]] double sigma() const { return kernel().member[0].scale; }
   [[nodiscard]] Residuals wanted(bool stalled) const;
 
-  bool tuned_, automatic_;
+  bool tuned_ = false, automatic_ = false;
   std::unique_ptr<Tuner> tuner_;
   NoiseFit noise_;
   Stragglers stragglers_;

@@ -57,7 +57,7 @@ class ReducedSystem {
   ReducedSystem(const Setup& setup, Executor& executor)
       : executor_(executor),
         columns_(setup.columns),
-        has_mounts_(!setup.problem.mounts.empty()),
+        has_moving_links_(!setup.problem.mounts.empty() || !setup.holds.empty()),
         links_(executor.upload(setup.links)),
         row_begin_(executor.upload(setup.row_begin)),
         column_links_(executor.upload(setup.column_links)),
@@ -98,7 +98,7 @@ class ReducedSystem {
 
   /// Adds the priors to image_sums(), and forms the right-hand side and Marquardt's damping.
   void gather(const CameraState<Executor>& state, double damping) {
-    if (has_mounts_) refresh_mount_links(state);
+    refresh_links(state);
     if (priors_) priors_->add_to(image_sums());
     const LinkView g = links();
     const double* sums = image_sums();
@@ -156,28 +156,36 @@ class ReducedSystem {
         finish);
   }
 
-  /// A rig's step (turn, shift) reaches a camera mounted at (R, t) as (R turn, R shift + t x R turn).
-  void refresh_mount_links(const CameraState<Executor>& state) {
+  /// A rig's step (turn, shift), as far as its hold allows, reaches a camera mounted at (R, t) as (R turn, R shift + t
+  /// x R turn).
+  void refresh_links(const CameraState<Executor>& state) {
+    if (!has_moving_links_) return;
+    const Hold* holds = state.holds();
     const LinkView g = links();
     const Image* images = state.images();
     const Rigid* rigids = state.rigids();
     const Index* rigid_unknown = state.rigid_unknown();
     Link* links = links_.data();
     executor_.for_each(image_step_.size() / columns_, [=] BA_HD(std::size_t image) {
-      if (images[image].mount == kNoMount || rigid_unknown[images[image].pose] == kNone) return;
+      const Index pose = images[image].pose;
+      const Hold hold = holds == nullptr ? Hold() : holds[pose];
+      if ((images[image].mount == kNoMount && hold.count() == 0) || rigid_unknown[pose] == kNone) return;
       if (g.first_of_image(image) == g.first_of_image(image + 1)) return;
-      const Rigid mount = rigids[images[image].mount];
+      const Rigid mount = images[image].mount == kNoMount ? Rigid() : rigids[images[image].mount];
       const auto set = [&](int row, int column, const Vec3d& values) {
         links[g.row_begin[image * g.columns + row] + column].value = values.x;
         links[g.row_begin[image * g.columns + row + 1] + column].value = values.y;
         links[g.row_begin[image * g.columns + row + 2] + column].value = values.z;
       };
-      for (int k = 0; k < 3; ++k) {
-        const Vec3d axis = mount.rotation * Vec3d{k == 0 ? 1.0 : 0.0, k == 1 ? 1.0 : 0.0, k == 2 ? 1.0 : 0.0};
-        set(0, k, axis);
-        set(3, k, cross(mount.translation, axis));
-        set(0, 3 + k, {0, 0, 0});
-        set(3, 3 + k, axis);
+      for (int k = 0; k < kPoseColumns; ++k) {
+        const auto unit = [k](int first) {
+          return Vec3d{k == first ? 1.0 : 0.0, k == first + 1 ? 1.0 : 0.0, k == first + 2 ? 1.0 : 0.0};
+        };
+        Vec3d turn = unit(0), shift = unit(3);
+        hold.restrict_step(rigids[pose], turn, shift);
+        turn = mount.rotation * turn;
+        set(0, k, turn);
+        set(3, k, mount.rotation * shift + cross(mount.translation, turn));
       }
     });
   }
@@ -185,7 +193,7 @@ class ReducedSystem {
  private:
   Executor& executor_;
   int columns_;
-  bool has_mounts_;
+  bool has_moving_links_;
   Array<Link> links_;
   Array<Index> row_begin_, column_links_;
   typename Executor::Segments by_unknown_;

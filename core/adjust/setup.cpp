@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "adjust/conditioning.h"
+#include "adjust/gauge.h"
 #include "geometry/camera_models.h"
 
 namespace ba_gpu {
@@ -28,6 +29,7 @@ Setup::Setup(const Problem& input, ThreadPool& pool, PriorShape shape)
   reach_px = scales.reach_px;
   start = conditioned_state(problem, conditioning);
   number_unknowns();
+  find_holds();
   link_images();
   estimate_shrinkage();
 }
@@ -68,6 +70,25 @@ void Setup::number_unknowns() {
   }
 }
 
+void Setup::find_holds() {
+  std::vector<Hold> found(problem.pose_holds.empty() ? 0 : start.rigids.size());
+  int axes = 0;
+  Index last = kNone;
+  for (Index k = 0; k < problem.pose_holds.size(); ++k) {
+    if (rigid_unknown[k] == kNone) continue;
+    const auto& [rotation, translation] = problem.pose_holds[k];
+    found[k] = {rotation, translation[0], translation[1], translation[2], conditioning.point({0, 0, 0})};
+    axes += found[k].axes();
+    last = found[k].axes() > 0 ? k : last;
+  }
+  if (const Gauge gauge(*this); axes == 1 && gauge.scales && !gauge.moves && !priors.has_positions &&
+                                fixes_the_scale(found[last], start.rigids[last], start.rigids[gauge.held_pose])) {
+    scale_hold = std::exchange(found[last], Hold{found[last].rotation});
+    scale_pose = last;
+  }
+  if (std::ranges::any_of(found, [](const Hold& hold) { return hold.count() > 0; })) holds = std::move(found);
+}
+
 void Setup::link_images() {
   std::vector<bool> active(columns);
   for (std::size_t k = 0; k < images.size(); ++k) {
@@ -84,11 +105,11 @@ void Setup::link_images() {
         for (int slot = 0; slot < kSlots; ++slot) {
           if (column_of(family, slot) == column - kPoseColumns) link(unknown_of(image.lens, slot), 0);
         }
-      } else if (image.mount == kNoMount) {
+      } else if (image.mount == kNoMount && !is_held(image.pose)) {
         link(rigid_unknown[image.pose], column);
       } else {
         for (int offset = 0; offset < kPoseColumns; ++offset) link(rigid_unknown[image.pose], offset);
-        link(rigid_unknown[image.mount], column);
+        if (image.mount != kNoMount) link(rigid_unknown[image.mount], column);
       }
     }
   }

@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "adjust/hold.h"
 #include "adjust/noise_field.h"
 #include "adjust/pose_hierarchy.h"
 #include "ba_gpu/problem.h"
@@ -72,9 +73,14 @@ struct Setup : Census {
 
   Index unknowns = 0;
   std::vector<Index> rigid_unknown;  ///< the first of six, or kNone
-  std::vector<Index> slot_unknown;   ///< kSlots for each lens
-  std::vector<Index> block_begin;    ///< the preconditioner's blocks: a pose with a lens of its own, or either alone
-  std::vector<Link> links;           ///< by row; a mounted image's rows start with six links to its frame
+  /// For each of State::rigids, or empty if no step is restricted. A held unknown has only links of zero.
+  std::vector<Hold> holds;
+  /// A hold that does no more than fix the scale. The solve is quicker without it, and is scaled to it afterwards.
+  Hold scale_hold;
+  Index scale_pose = kNone;
+  std::vector<Index> slot_unknown;  ///< kSlots for each lens
+  std::vector<Index> block_begin;   ///< the preconditioner's blocks: a pose with a lens of its own, or either alone
+  std::vector<Link> links;          ///< by row; a mounted or held image's rows start with six links to its frame
   std::vector<Index> row_begin;
   std::vector<Index> column_links;  ///< indices of links, by unknown
   std::vector<Index> column_begin;
@@ -91,10 +97,12 @@ struct Setup : Census {
   [[nodiscard]] bool point_is_free(std::size_t point) const {
     return track_lengths[point] > 0 && (problem.fixed_points.empty() || !problem.fixed_points[point]);
   }
+  [[nodiscard]] bool is_held(Index pose) const { return !holds.empty() && holds[pose].count() > 0; }
   [[nodiscard]] Index unknown_of(Index lens, int slot) const { return slot_unknown[std::size_t{lens} * kSlots + slot]; }
 
  private:
   void number_unknowns();
+  void find_holds();
   void link_images();
   void estimate_shrinkage();
 };

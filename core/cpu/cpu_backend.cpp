@@ -222,7 +222,7 @@ class CpuBackend final : public Backend {
 
   void assemble_direct() {
     direct_->clear(pool_, 3 * layout_.points);
-    system_.refresh_mount_links(cameras_);
+    system_.refresh_links(cameras_);
     pool_.run_then_commit(
         tiles(),
         [&](std::size_t k, int worker) {

@@ -26,6 +26,7 @@ struct FittedKernel {
 class Tuner {
  public:
   Tuner(const KernelSpec& spec, const Kernel& start) : fitted_{start, spec.name, spec.name, spec.values, {}} {}
+  explicit Tuner(FittedKernel fitted) : fitted_(std::move(fitted)) {}
   virtual ~Tuner() = default;
 
   [[nodiscard]] const FittedKernel& fitted() const { return fitted_; }

@@ -111,13 +111,15 @@ std::vector<Anchor> PriorModel::anchors(const Cameras& cameras, const Placement&
   for (Index k = 0; k < priors.centres.size(); ++k) {
     if (uses_fix(k)) all.push_back(fix(k, cameras));
   }
-  // A control point stands where its marks alone would put it, as surely as they and its coordinates together allow.
+  // A control point misses by as much as its marks alone would, as surely as they and its coordinates together allow.
+  // It pulls where it stands, which makes the slope that of the whole objective.
   const Matrix3 back = slope_of(placement.datum).transpose() / (placement.datum.scale * placement.datum.scale);
   for (Index k = 0; k < priors.points.size(); ++k) {
     if (!uses_coordinate(k) || kept_marks(k) == 0) continue;
     const PointNormal marks = of_marks(k, cameras, placement.points[k]);
-    Anchor& anchor = all.emplace_back(
-        coordinate(k, placement.points[k] + from_eigen(damped_inverse(marks.matrix, 1e-9) * marks.pull)));
+    Anchor& anchor = all.emplace_back(coordinate(k, placement.points[k]));
+    anchor.target =
+        anchor.target - from_eigen(slope_of(placement.datum) * damped_inverse(marks.matrix, 1e-9) * marks.pull);
     const Matrix3 seen = back.transpose() * marks.matrix * back;
     const Matrix3 both = seen * damped_inverse(seen + anchor.information, 1e-15) * anchor.information;
     const Vector3 measured = (anchor.information.diagonal().array() > 0).cast<double>();

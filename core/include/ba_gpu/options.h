@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <string>
 
 #include "ba_gpu/summary.h"
@@ -39,6 +40,8 @@ struct Options {
   /// The noise of an observation under a fixed kernel, which weighs them against priors. `auto` finds it.
   double pixel_sigma = 1;
   bool covariances = false;  ///< fill Summary::covariances
+  /// Used as it is, in place of `kernel`: what a larger solve has fitted, for one that is too small to tune.
+  std::optional<RobustKernel> fitted_kernel{};
 
   /// Throws InputError for a value out of range or a malformed kernel.
   void validate() const;

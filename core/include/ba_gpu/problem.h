@@ -71,6 +71,14 @@ struct Observation {
   bool operator==(const Observation&) const = default;
 };
 
+/// Parts of a pose that stay as they are, while the rest of it is refined.
+struct PoseHold {
+  bool rotation = false;
+  std::array<bool, 3> translation{};
+
+  bool operator==(const PoseHold&) const = default;
+};
+
 using Point = std::array<double, 3>;
 
 struct Problem {
@@ -82,6 +90,7 @@ struct Problem {
   std::vector<bool> fixed_points;  ///< empty, or one flag for each point
   std::vector<Observation> observations;
   Priors priors{};
+  std::vector<PoseHold> pose_holds{};  ///< empty, or one for each pose
 
   /// Throws InputError for an index out of range, a value that is not finite or a malformed lens or prior.
   void validate() const;
