@@ -5,6 +5,7 @@
 #include <charconv>
 #include <map>
 
+#include "adjust/gauge.h"
 #include "io/metadata.h"
 
 namespace ba_gpu::cli {
@@ -18,6 +19,7 @@ void set_fixed(Problem& problem, const std::string& part, bool fixed) {
   }
   for (Pose& pose : problem.poses) pose.fixed = part == "poses" || part == "frames" ? fixed : pose.fixed;
   for (Pose& mount : problem.mounts) mount.fixed = part == "poses" || part == "mounts" ? fixed : mount.fixed;
+  if (part == "rotations") problem.pose_holds.assign(problem.poses.size(), {fixed});
   if (part == "points") problem.fixed_points.assign(problem.points.size(), fixed);
 }
 
@@ -53,14 +55,18 @@ void Fixing::add_flags(CLI::App& command) {
   const auto list = [&](const char* flag, std::vector<std::string>& words, const char* help) {
     return command.add_option(flag, words, help)->delimiter(',')->allow_extra_args(false)->type_name("LIST");
   };
-  list("--fix", fix, "Hold these; poses means frames and the mounts of rigs")
-      ->check(CLI::IsMember(
-          {"intrinsics", "focal", "principal-point", "distortion", "poses", "frames", "mounts", "points"}));
+  list("--fix", fix, "Hold these; poses means frames and the mounts of rigs, and rotations those of frames")
+      ->check(CLI::IsMember({"intrinsics", "focal", "principal-point", "distortion", "poses", "frames", "mounts",
+                             "rotations", "points"}));
   list("--free", free, "Refine these, overriding --fix; only the principal point is fixed by default")
       ->check(CLI::IsMember({"intrinsics", "focal", "principal-point", "distortion", "mounts"}));
   list("--fix-images", images, "Hold these poses: names, ids or ranges, as in 0,4-7. Without ids, count from 0");
   list("--fix-lenses", lenses, "Hold these lenses (COLMAP's cameras)");
   list("--fix-points", points, "Hold these points");
+  add_choice(command, "--gauge", two_cameras, {{"free", false}, {"colmap", true}},
+             "Where nothing is fixed: free moves all cameras and keeps their mean; colmap holds the first one");
+  command.add_option("--min-track-length", min_track_length, "Leave points with fewer views out of the solve")
+      ->type_name("N");
 }
 
 void Fixing::apply(Model& model) const {
@@ -84,6 +90,48 @@ void Fixing::apply(Model& model) const {
     problem.fixed_points.resize(problem.points.size());
     problem.fixed_points[k] = true;
   }
+}
+
+void Fixing::hold_gauge(Model& model) const {
+  if (!two_cameras || !points.empty()) return;
+  Problem& problem = model.problem;
+  const Metadata& metadata = *model.metadata;
+  std::vector<bool> is_observed(problem.images.size());
+  for (const Observation& seen : problem.observations) is_observed[seen.image] = true;
+  std::vector<Index> images;
+  for (Index k = 0; k < problem.images.size(); ++k) {
+    const Index mount = problem.images[k].mount;
+    if (is_observed[k] && (mount == kNoMount || problem.mounts[mount].fixed)) images.push_back(k);
+  }
+  if (!metadata.lenses.empty()) std::ranges::sort(images, {}, [&](Index k) { return metadata.images[k].id; });
+  hold_two_cameras(problem, images);
+}
+
+ShortTracks::ShortTracks(Problem& problem, std::size_t min_track_length) {
+  if (min_track_length < 2) return;
+  std::vector<Index> lengths(problem.points.size());
+  for (const Observation& seen : problem.observations) ++lengths[seen.point];
+  for (const Index length : lengths) is_short_.push_back(length > 0 && length < min_track_length);
+  for (const PointPrior& prior : problem.priors.points) is_short_[prior.point] = false;
+  all_ = problem.observations;
+  std::erase_if(problem.observations, [&](const Observation& seen) { return is_short_[seen.point]; });
+}
+
+void ShortTracks::put_back(Problem& problem, Summary& summary) {
+  if (all_.empty()) return;
+  std::vector<float> weights(all_.size());
+  std::vector<bool> inliers(all_.size(), true);
+  for (std::size_t k = 0, next = 0; k < all_.size(); ++k) {
+    if (is_short_[all_[k].point]) continue;
+    weights[k] = summary.weights[next];
+    inliers[k] = summary.inliers[next++];
+  }
+  for (PriorFit& fit : summary.point_priors) {  // Marks come last.
+    for (std::size_t& mark : fit.rejected_marks) mark += all_.size() - problem.observations.size();
+  }
+  problem.observations = std::move(all_);
+  summary.weights = std::move(weights);
+  summary.inliers = std::move(inliers);
 }
 
 }  // namespace ba_gpu::cli

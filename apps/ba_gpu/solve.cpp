@@ -112,7 +112,10 @@ int run_solve(SolveArguments& arguments) {
     return !interrupted();
   };
   options.image_name = image_namer(model);
+  ShortTracks short_tracks(model.problem, arguments.fixing.min_track_length);
+  arguments.fixing.hold_gauge(model);
   Summary summary = solve(model.problem, options);
+  short_tracks.put_back(model.problem, summary);
   survey.detach(model, summary);
   print_warnings(summary.warnings);
 
