@@ -13,7 +13,7 @@ set_target_properties(_core PROPERTIES UNITY_BUILD ON LIBRARY_OUTPUT_DIRECTORY $
 # With these links, PYTHONPATH=build/python imports the package from the build tree.
 file(GLOB modules CONFIGURE_DEPENDS ba_gpu/*.py ba_gpu/*.pyi)
 file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/python/ba_gpu)
-foreach(path IN LISTS modules ITEMS ${PROJECT_BINARY_DIR}/ba_gpu ${PROJECT_BINARY_DIR}/libba_gpu_cuda.so)
+foreach(path IN LISTS modules ITEMS ${CMAKE_CURRENT_SOURCE_DIR}/ba_gpu/colmap ${PROJECT_BINARY_DIR}/ba_gpu ${PROJECT_BINARY_DIR}/libba_gpu_cuda.so)
   get_filename_component(name ${path} NAME)
   file(CREATE_LINK ${path} ${PROJECT_BINARY_DIR}/python/ba_gpu/${name} SYMBOLIC)
 endforeach()

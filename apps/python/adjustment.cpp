@@ -83,6 +83,20 @@ nb::tuple state_of(const Model& model) {
                         to_numpy<double>(model.problem.points));
 }
 
+/// Of a COLMAP model with rigs: its cameras, frames and points, and for each mount its rig, sensor type and sensor.
+nb::tuple ids_of(const Model& model) {
+  const Metadata& metadata = *model.metadata;
+  nb::list cameras, frames, mounts;
+  for (const LensRecord& lens : metadata.lenses) cameras.append(lens.id);
+  for (const Frame& frame : metadata.frames) frames.append(frame.id);
+  for (const Rig& rig : metadata.rigs) {
+    for (const auto& [sensor, mount] : rig.members) {
+      if (mount != kNoMount) mounts.append(nb::make_tuple(rig.id, sensor.type, sensor.id));
+    }
+  }
+  return nb::make_tuple(cameras, frames, metadata.point_ids, mounts);
+}
+
 /// Moves the structure out, leaving a model that only remembers its file.
 nb::tuple take_structure(Model& model) {
   Problem problem = std::exchange(model.problem, {});
@@ -146,6 +160,13 @@ void bind_adjustment(nb::module_& module) {
   nb::class_<Model>(module, "Model")
       .def("state", state_of)
       .def("take_structure", take_structure)
+      .def("ids", ids_of)
+      .def("hold_poses",
+           [](Model& model, const In<bool, -1, 4>& holds) {
+             model.problem.pose_holds.resize(holds.shape(0));
+             for (std::size_t k = 0; k < holds.shape(0); ++k)
+               model.problem.pose_holds[k] = {holds(k, 0), {holds(k, 1), holds(k, 2), holds(k, 3)}};
+           })
       .def("residuals", [](const Model& model) { return to_numpy<double>(model.problem.residuals()); })
       .def("keep",
            [](const Model& model, const In<bool, -1>& keep) {
@@ -161,7 +182,7 @@ void bind_adjustment(nb::module_& module) {
           "solve",
           [](Model& model, const std::string& kernel, int backend, int precision, int linear_solver, int threads,
              int max_iterations, double tolerance, const nb::object& progress, int device, Workspace* workspace,
-             double pixel_sigma, bool covariances) {
+             double pixel_sigma, bool covariances, const RobustKernel* fitted_kernel) {
             return solve_model(model,
                                {kernel,
                                 static_cast<Device>(backend),
@@ -175,11 +196,13 @@ void bind_adjustment(nb::module_& module) {
                                 device,
                                 workspace,
                                 pixel_sigma,
-                                covariances},
+                                covariances,
+                                fitted_kernel != nullptr ? std::optional(*fitted_kernel) : std::nullopt},
                                progress);
           },
           "kernel"_a, "backend"_a, "precision"_a, "linear_solver"_a, "threads"_a, "max_iterations"_a, "tolerance"_a,
-          "progress"_a.none(), "device"_a, "workspace"_a.none(), "pixel_sigma"_a, "covariances"_a);
+          "progress"_a.none(), "device"_a, "workspace"_a.none(), "pixel_sigma"_a, "covariances"_a,
+          "fitted_kernel"_a.none() = nb::none());
   module.def("make_model", make_model, "poses"_a, "fixed_poses"_a, "mounts"_a, "fixed_mounts"_a, "lenses"_a, "images"_a,
              "points"_a, "fixed_points"_a, "indices"_a, "pixels"_a, "source"_a.none(), "priors"_a);
   module.def(
