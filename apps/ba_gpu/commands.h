@@ -16,6 +16,7 @@ using Json = nlohmann::ordered_json;
 // Each adds its subcommand, which leaves its exit code in `status`.
 void add_solve(CLI::App& app, int& status);
 void add_bundle_adjuster(CLI::App& app, int& status);
+void add_mapper(CLI::App& app, int& status);
 void add_convert(CLI::App& app, int& status);
 void add_generate(CLI::App& app, int& status);
 void add_compare(CLI::App& app, int& status);

@@ -15,7 +15,7 @@ int run(int argc, char** argv) {
   app.set_version_flag("--version", ba_gpu::version());
   app.require_subcommand(1);
   int status = kSolved;
-  for (const auto add : {add_solve, add_convert, add_generate, add_compare, add_bench, add_bundle_adjuster,
+  for (const auto add : {add_solve, add_convert, add_generate, add_compare, add_bench, add_bundle_adjuster, add_mapper,
                          add_register, add_smooth, add_experiment}) {
     add(app, status);
   }
