@@ -8,6 +8,15 @@ namespace {
 /// on real photographs. A few images between two sets of matches creep on at that pace.
 constexpr double kHeavyShortfall = 0.1;
 
+/// PCG underrates what is left in soft modes: with the whole of a stall, short drives end 5% less accurate. A free
+/// mount trades against its lens in a mode that the preconditioner does not know, and that the first steps miss
+/// altogether.
+double negligible_share(const Setup& setup) {
+  const auto mounts = std::span(setup.rigid_unknown).subspan(setup.problem.poses.size());
+  const bool has_free_mounts = std::ranges::any_of(mounts, [](Index unknown) { return unknown != kNone; });
+  return setup.is_soft() || has_free_mounts ? 0 : setup.is_stiff() ? 2 : 0.3;
+}
+
 }  // namespace
 
 StoppingRule::StoppingRule(const Setup& setup, double tolerance)
@@ -16,12 +25,10 @@ StoppingRule::StoppingRule(const Setup& setup, double tolerance)
       observations_(static_cast<double>(setup.problem.observations.size())),
       no_cost_(1e-14 * setup.pixel * setup.pixel),
       least_variance_(setup.least_sigma() * setup.least_sigma()),
-      is_soft_(setup.is_soft()),
-      is_stiff_(setup.is_stiff()) {}
+      pcg_share_(negligible_share(setup)) {}
 
 double StoppingRule::negligible_to_pcg(double cost, const Kernel& kernel) const {
-  // PCG underrates what is left in soft modes: with the whole of a stall, short drives end 5% less accurate.
-  return (is_soft_ ? 0 : is_stiff_ ? 2 : 0.3) * std::max(tolerance_ * cost, camera_noise(kernel));
+  return pcg_share_ * std::max(tolerance_ * cost, camera_noise(kernel));
 }
 
 /// A gain by which the cameras move far less than their uncertainty; zero unless the kernel knows the noise.

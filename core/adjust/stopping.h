@@ -42,7 +42,8 @@ class StoppingRule {
   [[nodiscard]] bool is_still_bending(const Attempt& attempt, double negligible, double variance) const;
 
   double tolerance_, unknowns_, observations_, no_cost_, least_variance_;
-  bool is_soft_, is_stiff_, has_come_to_rest_ = false;
+  double pcg_share_;  // Of a stall's gain: what PCG need not find.
+  bool has_come_to_rest_ = false;
 };
 
 }  // namespace ba_gpu

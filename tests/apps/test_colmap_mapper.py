@@ -12,6 +12,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import ba_gpu
+
 ours = pytest.importorskip("ba_gpu.colmap", exc_type=ImportError)
 pycolmap = pytest.importorskip("pycolmap")
 
@@ -53,6 +55,12 @@ def test_it_finds_the_true_cameras_and_leaves_the_database_alone(way, cameras):
     assert list(getattr(ours, way)("my.db", "images", "out", {"random_seed": 0})) == [0]
     assert centre_error(pycolmap.Reconstruction("out/0"), truth) < 0.02
     assert {path: path.read_bytes() for path in Path().glob("my.db*")} == before
+
+
+def test_a_rig_does_not_end_short_of_where_exact_steps_would():
+    add_scene(cameras=2, seed=9, two_view_geometry_has_relative_pose=True)
+    further = ba_gpu.solve(ours.global_mapping("my.db", "images", "out", {"random_seed": 9})[0], linear_solver="direct")
+    assert further.initial_cost - further.final_cost < 0.5  # Two variances.
 
 
 @pytest.mark.parametrize("options", [{}, {"min_model_size": 4}, {"multiple_models": False}])
