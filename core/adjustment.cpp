@@ -8,9 +8,11 @@
 #include "adjust/diagnosis.h"
 #include "adjust/gauge.h"
 #include "adjust/levenberg_marquardt.h"
+#include "adjust/rank_backend.h"
 #include "backends.h"
 #include "cpu/assessment.h"
 #include "lease.h"
+#include "shards.h"
 #include "survey/covariances.h"
 #include "survey/survey.h"
 
@@ -19,16 +21,18 @@ namespace {
 
 class Adjustment {
  public:
-  Adjustment(Problem& problem, const Options& options, const Stopwatch& clock, ThreadPool& pool)
+  Adjustment(Problem& problem, const Options& options, const Stopwatch& clock, ThreadPool& pool, Ranks& ranks,
+             const Watcher& watcher)
       : problem_(problem),
         options_(options),
         clock_(clock),
         pool_(pool),
+        watcher_(watcher),
         split_(problem.priors.empty() ? nullptr : std::make_unique<survey::Split>(problem)),
         ties_(split_ ? split_->ties : problem),
-        setup_(ties_, pool, split_ ? split_->shape : PriorShape()),
+        setup_(ties_, pool, split_ ? split_->shape : PriorShape(), ranks),
         survey_(split_ ? std::make_unique<survey::Survey>(problem, *split_, setup_, options) : nullptr),
-        trace_(options, clock, summary_) {
+        trace_([this](const Iteration& iteration) { return goes_on(iteration); }, clock, summary_) {
     if (options.covariances && !setup_.holds.empty())
       throw InputError("there are no covariances where a part of a pose is held");
     summary_.phase_seconds["layout"] = clock.seconds();
@@ -54,6 +58,18 @@ class Adjustment {
   }
 
  private:
+  bool goes_on(const Iteration& iteration) {
+    const auto current = [&] {
+      State state = running_->download();
+      restore_gauge(setup_, state, pool_);
+      Problem now{ties_.poses, ties_.mounts, ties_.lenses, {}, ties_.points, {}, {}, {}, ties_.pose_holds};
+      write_back(setup_, state, now, pool_);
+      return now;
+    };
+    const bool may = !watcher_ || watcher_(iteration, current);
+    return setup_.ranks.all(may && (!options_.progress || options_.progress(iteration)));
+  }
+
   /// Minimises, and returns the state that it reached; nothing if that is the start. After a fault of the device it
   /// goes on on the CPU if it may, from the last state that the host holds, and leaves a warning.
   std::optional<State> minimise_anywhere(ChosenBackend chosen) {
@@ -63,7 +79,10 @@ class Adjustment {
           options_.max_iterations + std::min(trace_.next_index(), INT_MAX - 1 - options_.max_iterations);
       summary_.backend = chosen.name;
       summary_.backend_detail = chosen.detail;
+      if (setup_.ranks.are_several())
+        chosen.backend = std::make_unique<RankBackend>(std::move(chosen.backend), setup_.ranks);
       if (survey_) chosen.backend = survey_->add_to(std::move(chosen.backend));
+      running_ = chosen.backend.get();
       try {
         minimise(setup_, *chosen.backend, *schedule_, options, trace_);
         return trace_.timed("finish", [&] {
@@ -71,6 +90,7 @@ class Adjustment {
           return summary_.iterations.size() > 1 ? std::optional(chosen.backend->download()) : std::nullopt;
         });
       } catch (const DeviceFault& fault) {
+        if (setup_.ranks.are_several()) throw;
         const bool goes_on = options.backend == Device::automatic && summary_.termination != Termination::cancelled;
         if (!goes_on && summary_.iterations.empty()) throw;
         std::optional<State> saved = chosen.backend->salvage();
@@ -150,6 +170,8 @@ class Adjustment {
   const Options& options_;
   const Stopwatch& clock_;
   ThreadPool& pool_;
+  const Watcher& watcher_;
+  Backend* running_ = nullptr;
   std::unique_ptr<survey::Split> split_;  // It and the survey are null without priors.
   Problem& ties_;
   const Setup setup_;
@@ -164,11 +186,17 @@ class Adjustment {
 
 }  // namespace
 
-Summary solve_with(Problem& problem, const Options& options, const BackendFactory& factory) {
+Summary solve_with(Problem& problem, const Options& options, const BackendFactory& factory, Ranks& ranks,
+                   const Watcher& watcher) {
   const Stopwatch clock;
-  options.validate();
-  const Lease lease(options.workspace, options.threads, problem.observations.size());
-  return Adjustment(problem, options, clock, lease.pool()).run(factory);
+  Summary summary;
+  ranks.together([&] {
+    options.validate();
+    check_shards_agree(problem, options, ranks);
+    const Lease lease(options.workspace, threads_of_a_rank(options.threads, ranks), problem.observations.size());
+    summary = Adjustment(problem, options, clock, lease.pool(), ranks, watcher).run(factory);
+  });
+  return summary;
 }
 
 }  // namespace ba_gpu

@@ -15,10 +15,10 @@ namespace {
 /// Creating a CUDA context takes about as long as the CPU needs for a whole problem of this size.
 constexpr std::size_t kLeastForGpu = 100'000;
 
-/// Beside this code's own binary, where an installation puts it, or wherever the loader finds it.
-std::string find_module() {
+}  // namespace
+
+std::string find_module(const char* name) {
   namespace fs = std::filesystem;
-  constexpr const char* kName = "libba_gpu_cuda.so";
   Dl_info self{};
   std::error_code ignored;
   std::vector<fs::path> folders{fs::read_symlink("/proc/self/exe", ignored).parent_path()};
@@ -26,15 +26,13 @@ std::string find_module() {
     folders.insert(folders.begin(), fs::path(self.dli_fname).parent_path());
   }
   for (const fs::path& folder : folders) {
-    for (const fs::path& path : {folder / kName, folder / BA_GPU_MODULES_FROM_BIN / kName}) {
+    for (const fs::path& path : {folder / name, folder / BA_GPU_MODULES_FROM_BIN / name}) {
       if (fs::exists(path, ignored)) return path;
     }
   }
-  const fs::path installed = fs::path(BA_GPU_INSTALLED_MODULES) / kName;
-  return fs::exists(installed, ignored) ? installed.c_str() : kName;
+  const fs::path installed = fs::path(BA_GPU_INSTALLED_MODULES) / name;
+  return fs::exists(installed, ignored) ? installed.c_str() : name;
 }
-
-}  // namespace
 
 decltype(&ba_gpu_make_cuda_backend) open_cuda_module(const std::string& path) {
   void* module = dlopen(path.c_str(), RTLD_NOW | RTLD_LOCAL);
@@ -57,7 +55,7 @@ BackendFactory load_cuda(int device_index) {
   if (!has_driver) throw NoDevice("no CUDA driver is installed");
   return [device_index](const Setup& setup, Precision precision, ThreadPool& pool) {
     ChosenBackend result;
-    open_cuda_module(find_module())(setup, precision, pool, device_index, result);
+    open_cuda_module(find_module("libba_gpu_cuda.so"))(setup, precision, pool, device_index, result);
     return result;
   };
 }
@@ -72,16 +70,17 @@ ChosenBackend choose_backend(const Setup& setup, const Options& options, ThreadP
                              const std::function<BackendFactory()>& cuda) {
   std::string reason = "as asked";
   if (options.backend != Device::cpu) {
+    ChosenBackend chosen;
     try {
       const BackendFactory make = cuda();
-      if (options.backend == Device::cuda || setup.problem.observations.size() >= kLeastForGpu) {
-        return make(setup, options.precision, pool);
-      }
-      reason = "the problem is too small to repay starting a GPU";
+      const bool repays = options.backend == Device::cuda || setup.observations >= kLeastForGpu * setup.ranks.size();
+      if (repays) chosen = make(setup, options.precision, pool);
+      reason = repays ? "another rank has no usable GPU" : "the problem is too small to repay starting a GPU";
     } catch (const BackendError& error) {
       if (options.backend == Device::cuda) throw;
       reason = error.what();
     }
+    if (setup.ranks.all(chosen.backend != nullptr)) return chosen;
   }
   return make_cpu(setup, options.precision, pool, reason);
 }

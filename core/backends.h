@@ -36,7 +36,19 @@ ChosenBackend make_cpu(const Setup& setup, Precision precision, ThreadPool& pool
 ChosenBackend choose_backend(const Setup& setup, const Options& options, ThreadPool& pool,
                              const std::function<BackendFactory()>& cuda);
 
+/// As Options::progress. It may call `state` for the poses, mounts, lenses and points as they stand, in the input's
+/// frame.
+using Watcher = std::function<bool(const Iteration&, const std::function<Problem()>& state)>;
+
 /// solve(), on the back end that `factory` makes.
-Summary solve_with(Problem& problem, const Options& options, const BackendFactory& factory);
+Summary solve_with(Problem& problem, const Options& options, const BackendFactory& factory,
+                   Ranks& ranks = Ranks::alone(), const Watcher& watcher = {});
+
+/// Applies Options::backend, with the CUDA module.
+BackendFactory usual_factory(const Options& options);
+
+/// The path of a module that is loaded at run time: beside this code's own binary, where an installation puts it, or
+/// just its name, for the loader to find.
+std::string find_module(const char* name);
 
 }  // namespace ba_gpu

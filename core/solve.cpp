@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "ba_gpu/distributed.h"
 #include "backends.h"
 #include "robust/kernel_spec.h"
 
@@ -32,10 +33,17 @@ void Options::validate() const {
     throw InputError(fmt::format("the pixel sigma must be positive and finite, not {}", pixel_sigma));
 }
 
-Summary solve(Problem& problem, const Options& options) {
-  return solve_with(problem, options, [&](const Setup& setup, Precision, ThreadPool& pool) {
+BackendFactory usual_factory(const Options& options) {
+  return [&options](const Setup& setup, Precision, ThreadPool& pool) {
     return choose_backend(setup, options, pool, [&] { return load_cuda(options.device_index); });
-  });
+  };
+}
+
+Summary solve(Problem& problem, const Options& options) { return solve_with(problem, options, usual_factory(options)); }
+
+Summary solve(Communicator& communicator, Problem& shard, const Options& options) {
+  Ranks ranks(communicator);
+  return solve_with(shard, options, usual_factory(options), ranks);
 }
 
 }  // namespace ba_gpu

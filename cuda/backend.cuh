@@ -16,6 +16,11 @@ namespace ba_gpu::gpu {
 struct Totals {
   double cost, point_decrease, damped;
   unsigned cramped, counting;
+
+  /// Of another rank's points.
+  void operator+=(const Totals& other) {
+    cost += other.cost, point_decrease += other.point_decrease, cramped += other.cramped;
+  }
 };
 
 // Functions that hold device lambdas are public only because nvcc requires it.
@@ -25,6 +30,7 @@ class CudaBackend final : public Backend {
       : setup_(setup),
         card_(std::move(card)),
         executor_(pool, at_most(kMostStaging, 64 * setup.problem.observations.size() + (1 << 16))),
+        ranks_(setup.ranks, *card_, executor_),
         layout_(setup, executor_),
         cameras_(setup, executor_),
         system_(setup, executor_),
@@ -42,6 +48,10 @@ class CudaBackend final : public Backend {
 
   bool use(Method method) override {
     if (method != Method::matrix_free && system_.size() > 0) {
+      if (setup_.ranks.are_several()) {
+        refusal_ = "a direct solve on GPUs cannot be shared among ranks; use the CPU back end, or PCG";
+        return false;
+      }
       if (!planner_.fits(method, widening_bytes())) return false;
       try {
         auto matrix = std::make_unique<ExplicitSystem>(setup_, planner_.graph(), method, executor_, system_);
@@ -63,7 +73,7 @@ class CudaBackend final : public Backend {
   [[nodiscard]] std::string refusal() const override { return refusal_.empty() ? Backend::refusal() : refusal_; }
 
   std::optional<Method> cheaper_than(double pcg_steps) override {
-    if (system_.size() == 0) return std::nullopt;
+    if (system_.size() == 0 || setup_.ranks.are_several()) return std::nullopt;
     return planner_.better_than(method_, pcg_steps, creeping_steps_ >= kStepsOfCreep, widening_bytes());
   }
 
@@ -87,11 +97,11 @@ class CudaBackend final : public Backend {
                        points_.world(), points_.linearisation<S>(), chunk_sums_.data());
       sum_point_decrease(points_.linearisation<S>().pull);
     });
-    sum_chunks();
+    sum_chunks(ImageSums{setup_.columns}.size(), system_.image_sums());
     system_.gather(cameras_, damping);
     if (builds_coarse) coarse_.level()->invert(system_);
     if (method_ != Method::matrix_free) explicit_->assemble(points_.world(), points_.linearisation<double>());
-    linearised_ = read_totals(1);
+    linearised_ = setup_.ranks.sum(read_totals(1));
     return {linearised_.cost, static_cast<double>(linearised_.cramped)};
   }
 
@@ -113,7 +123,7 @@ class CudaBackend final : public Backend {
                       system_.image_step<double>(),
                       points_.trial_positions(),
                       linearised_.cost,
-                      linearised_.cost / static_cast<double>(layout_.observations()),
+                      linearised_.cost / static_cast<double>(setup_.observations),
                       stride};
     with_types(wide_, [&]<Family F, class S>() {
       executor_.launch(step_points<F, S>, over_teams(layout_), points_.world(), points_.linearisation<S>(),
@@ -216,12 +226,11 @@ class CudaBackend final : public Backend {
         [=] BA_HD(double sum) { totals->damped = sum; });
   }
 
-  void sum_chunks() {
+  void sum_chunks(Index width, double* image_sums) {
     const ImageProduct parts{chunk_sums_.data(), layout_.image_chunks.data()};
-    const auto width = static_cast<Index>(ImageSums{setup_.columns}.size());
-    double* image_sums = system_.image_sums();
     executor_.for_each(setup_.images.size() * width,
                        [=] BA_HD(std::size_t k) { image_sums[k] = parts.at(k / width, k % width, width); });
+    ranks_.add_up(image_sums, setup_.images.size() * width);
   }
 
  private:
@@ -252,7 +261,8 @@ class CudaBackend final : public Backend {
   }
 
   void sum_coarse() {
-    coarse_.level()->sum(points_.world(), layout_, points_.linearisation<float>(), cameras_, chunk_sums_.data());
+    coarse_.level()->sum(points_.world(), layout_, points_.linearisation<float>(), cameras_, chunk_sums_.data(),
+                         ranks_);
   }
 
   Step iterate(PcgLimits limits) {
@@ -263,7 +273,7 @@ class CudaBackend final : public Backend {
     const Step step = pcg_.solve(
         system_, limits, [&] { return multiply(); },
         [&](const double* residual) { return level == nullptr ? Prolongation() : level->correct(residual); },
-        [&](const auto& one_step) { executor_.replay(graph, one_step); });
+        [&](const auto& one_step) { setup_.ranks.are_several() ? one_step() : executor_.replay(graph, one_step); });
     coarse_.count(step.pcg_steps);
     return step;
   }
@@ -278,7 +288,9 @@ class CudaBackend final : public Backend {
       executor_.launch(pull_images<F, S>, {layout_.chunks.size(), kBlock, block_sum_bytes(image_columns(F))}, world,
                        points_.linearisation<S>(), system_.image_step<S>(), pcg_.done(), chunk_sums_.data());
     });
-    return {chunk_sums_.data(), layout_.image_chunks.data()};
+    if (!setup_.ranks.are_several()) return {chunk_sums_.data(), layout_.image_chunks.data()};
+    sum_chunks(setup_.columns, system_.image_product());
+    return {system_.image_product()};
   }
 
   void fetch(State& state) {
@@ -293,6 +305,7 @@ class CudaBackend final : public Backend {
   const Setup& setup_;
   std::unique_ptr<Card> card_;
   DeviceExecutor executor_;
+  RankSums ranks_;
   Layout layout_;
   CameraState<DeviceExecutor> cameras_;
   ReducedSystem<DeviceExecutor> system_;

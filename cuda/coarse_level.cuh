@@ -4,6 +4,7 @@
 #include "cuda/coarse_kernels.cuh"
 #include "cuda/cost_model.h"
 #include "cuda/dense_inverse.cuh"
+#include "cuda/rank_sums.cuh"
 
 namespace ba_gpu::gpu {
 
@@ -36,7 +37,7 @@ class CoarseLevel {
 
   /// Follows linearise_points in float. `chunk_sums` is scratch, of kModePairs for each chunk.
   void sum(const World& world, const Layout& layout, const Linearisation<float>& in,
-           const CameraState<DeviceExecutor>& cameras, double* chunk_sums) {
+           const CameraState<DeviceExecutor>& cameras, double* chunk_sums, RankSums& ranks) {
     space_.refresh(cameras);
     executor_.zero(matrix_);
     double *own = own_.data(), *scale = scale_.data();
@@ -59,6 +60,7 @@ class CoarseLevel {
             *sum += chunk_sums[chunk * kModePairs + k % kModePairs];
         },
         [=] BA_HD(std::size_t k, int, double sum) { own[k] = sum; });
+    ranks.add_up(own, own_.size());
     executor_.for_each(size_, [=] BA_HD(std::size_t k) {
       const double diagonal = own[k / modes * kModePairs + k % modes * (k % modes + 3) / 2];
       scale[k] = diagonal < 1e-20 ? 0 : 1 / sqrt(diagonal);
@@ -67,6 +69,7 @@ class CoarseLevel {
       executor_.launch(couple_clusters<decltype(family)::value>,
                        {layout.squads.size(), kBlock, kWarps * sizeof(Couplings)}, world, in, view);
     });
+    ranks.add_up(reinterpret_cast<unsigned long long*>(static_cast<double*>(matrix_.data())), matrix_.size());
   }
 
   /// If rounding has spoilt the matrix, the level adds nothing until its next build, which has a larger ridge.

@@ -15,7 +15,7 @@ inline constexpr double kLibrarySeconds = 0.2;
 inline constexpr std::size_t kMostCoarseModes = 2048;
 
 inline double product_seconds(const Setup& setup) {
-  return kLaunchesOfAStep + 60 * static_cast<double>(setup.problem.observations.size()) / kBytesPerSecond;
+  return kLaunchesOfAStep + 60 * static_cast<double>(setup.observations) / kBytesPerSecond;
 }
 
 /// As in dense_inverse.cuh, whose tiles keep a card's float64 units busier than a library's mix of calls does.
@@ -29,14 +29,14 @@ struct Sparsity {
   /// The least that they can be, from the census alone.
   static Sparsity least(const Setup& setup) {
     const double pairs = setup.observation_pairs, images = static_cast<double>(setup.images.size());
-    return {images * (1 + 2 * pairs / static_cast<double>(setup.problem.observations.size() + 1)), pairs};
+    return {images * (1 + 2 * pairs / static_cast<double>(setup.observations + 1)), pairs};
   }
 };
 
 inline double modelled_seconds(const Setup& setup, const Sparsity& sparsity, Method method, double pcg_steps) {
   if (method == Method::matrix_free) return pcg_steps * product_seconds(setup);
   const double area = setup.columns * setup.columns, n = setup.unknowns;
-  const auto observations = static_cast<double>(setup.problem.observations.size());
+  const auto observations = static_cast<double>(setup.observations);
   const double assembly = (sparsity.searches * (4 * area + 300) + 1500 * observations) / kDoubleFlops;
   if (method == Method::explicit_pcg)
     return assembly + pcg_steps * (kLaunchesOfAStep + 8 * area * sparsity.blocks / kBytesPerSecond);

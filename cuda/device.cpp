@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <fstream>
 
+#include "support/fingerprint.h"
+
 namespace ba_gpu::gpu {
 namespace {
 
@@ -18,7 +20,7 @@ std::size_t available_host_bytes() {
 
 }  // namespace
 
-Card::Card(int index) : index_(index) {
+Card::Card(int index, int local_rank) : index_(index) {
   int count = 0;
   const cudaError_t status = cudaGetDeviceCount(&count);
   if (status == cudaErrorNoDevice || (status == cudaSuccess && count == 0)) throw NoDevice("there is no CUDA device");
@@ -27,7 +29,7 @@ Card::Card(int index) : index_(index) {
     throw BackendError("there is no CUDA device " + std::to_string(index) + "; they are numbered from 0 to " +
                        std::to_string(count - 1));
   check(cudaGetDevice(&previous_), "looking for a GPU");
-  if (index < 0) index_ = previous_;
+  if (index < 0) index_ = local_rank < 0 ? previous_ : local_rank % count;
   check(cudaGetDeviceProperties(&properties_, index_), "looking at the GPU");
   check(cudaSetDevice(index_), "choosing the GPU");
 }
@@ -39,6 +41,8 @@ std::string Card::describe() const {
          std::to_string(10 * properties_.major + properties_.minor) + ", driver for CUDA " +
          std::to_string(driver / 1000) + "." + std::to_string(driver % 1000 / 10);
 }
+
+std::uint64_t Card::identity() const { return Fingerprint().add(properties_.uuid.bytes).value(); }
 
 std::size_t Card::free_bytes() const {
   std::size_t free = 0, total = 0;

@@ -190,7 +190,7 @@ void cut_chunks(const Setup& setup, Stream& stream, Layout& layout) {
   std::vector<std::size_t> begin{0};
   std::vector<Index> first_chunk{0};
   for (Index image = 0; image < setup.images.size(); ++image) {
-    const std::size_t count = setup.image_observations[image];
+    const std::size_t count = setup.shard_image_observations[image];
     const std::size_t size = std::max(usual, round_up(ceil_div(count, kMostChunks), kBlock));
     for (std::size_t done = 0; done < count; done += size)
       chunks.push_back({begin.back() + done, static_cast<Index>(std::min(count - done, size)), image});

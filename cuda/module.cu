@@ -16,7 +16,7 @@ void check_first_cost(const Setup& setup, CudaBackend& backend) {
   kernel.family = Shape::cauchy;
   kernel.member[0].scale = setup.pixel;
   double expected = 0;
-  setup.sample(stride, [&](const Observation& seen) {
+  setup.visit_sample(stride, 0, [&](const Observation& seen) {
     const double miss = miss_px(cameras[seen.image], problem.points[seen.point], seen);
     expected += evaluate(kernel, miss * miss).rho / 2;
   });
@@ -32,7 +32,7 @@ void check_first_cost(const Setup& setup, CudaBackend& backend) {
 void ba_gpu::ba_gpu_make_cuda_backend(const Setup& setup, Precision precision, ThreadPool& pool, int device_index,
                                       ChosenBackend& result) {
   using namespace gpu;
-  auto card = std::make_unique<Card>(device_index);
+  auto card = std::make_unique<Card>(device_index, setup.ranks.are_several() ? setup.ranks.local_rank() : -1);
   card->require_code(reinterpret_cast<const void*>(weigh_slots));
   const bool wide = precision == Precision::float64;
   const std::size_t needed = needed_bytes(setup, wide ? sizeof(double) : sizeof(float)), free = card->free_bytes();

@@ -81,9 +81,11 @@ class Stream {
   /// then on that is replayed.
   void replay(Graph& graph, const std::function<void()>& launches) const;
 
- private:
+  /// As upload() and download().
   void copy_up(void* to, const void* from, std::size_t bytes);
   void copy_down(void* to, const void* from, std::size_t bytes);
+
+ private:
   void copy_on_host(char* to, const char* from, std::size_t bytes) const;
   [[nodiscard]] char* half(std::size_t which) const {
     return static_cast<char*>(staging_.get()) + which % 2 * half_bytes_;

@@ -47,26 +47,48 @@ void count_range(const std::vector<Observation>& all, std::size_t first, std::si
   tally.sorted &= sorted;
 }
 
-Buckets sample_tracks(const Census& census, ThreadPool& pool) {
-  const std::vector<Observation>& all = census.problem.observations;
-  const int shift = std::bit_width(all.size() / (kSampledKeypoints * census.image_observations.size() + 1) + 1) - 1;
-  const std::size_t stride = std::size_t{1} << shift, points = ceil_div(census.track_lengths.size(), stride);
-  if (!census.sorted_by_point) {
-    return {points, all.size(),
-            [&](std::size_t k) { return (all[k].point & (stride - 1)) == 0 ? all[k].point >> shift : kNone; }, &pool};
-  }
-  Buckets tracks;
-  for (std::size_t k = 0; k < points; ++k) tracks.begin.push_back(tracks.begin[k] + census.track_lengths[k * stride]);
-  tracks.members.reserve(tracks.begin.back());
-  census.sample(stride,
-                [&](const Observation& seen) { tracks.members.push_back(static_cast<Index>(&seen - all.data())); });
-  return tracks;
-}
-
 }  // namespace
 
-Census::Census(const Problem& input, ThreadPool& pool)
-    : problem(input), image_observations(input.images.size()), track_lengths(input.points.size()) {
+std::vector<Specimen> Census::sample(std::size_t stride) const {
+  std::vector<Specimen> own;
+  visit_sample(stride, first_sampled(stride), [&](const Observation& seen) {
+    own.push_back({seen, problem.points[seen.point]});
+  });
+  return ranks.gather(std::move(own));
+}
+
+void Census::sample_tracks(ThreadPool& pool) {
+  const std::vector<Observation>& all = problem.observations;
+  const int fitting = std::bit_width(observations / (kSampledKeypoints * image_observations.size() + 1) + 1) - 1;
+  const int shift = std::max(fitting, ranks.are_several() ? 1 : 0);  // No rank gets everything.
+  const std::size_t stride = std::size_t{1} << shift, first = first_sampled(stride);
+  const std::size_t tracks = (track_lengths.size() + stride - 1 - first) / stride;
+  Buckets& sample = sampled_tracks;
+  if (sorted_by_point) {
+    for (std::size_t k = 0; k < tracks; ++k)
+      sample.begin.push_back(sample.begin[k] + track_lengths[first + k * stride]);
+    sample.members.reserve(sample.begin.back());
+    visit_sample(stride, first,
+                 [&](const Observation& seen) { sample.members.push_back(static_cast<Index>(&seen - all.data())); });
+  } else {
+    sample = {tracks, all.size(),
+              [&](std::size_t k) { return (all[k].point & (stride - 1)) == first ? all[k].point >> shift : kNone; },
+              &pool};
+  }
+  if (!ranks.are_several()) return;
+
+  std::vector<Index> lengths(tracks);
+  for (std::size_t k = 0; k < tracks; ++k) lengths[k] = static_cast<Index>(sample[k].size());
+  for (const Index k : sample.members) gathered_.push_back(all[k]);
+  gathered_ = ranks.gather(std::move(gathered_));
+  sample = {};
+  for (const Index length : ranks.gather(std::move(lengths))) sample.begin.push_back(sample.begin.back() + length);
+  sample.members.resize(gathered_.size());
+  std::iota(sample.members.begin(), sample.members.end(), 0);
+}
+
+Census::Census(const Problem& input, ThreadPool& pool, Ranks& all_ranks)
+    : problem(input), ranks(all_ranks), image_observations(input.images.size()), track_lengths(input.points.size()) {
   const Validation validation(problem);
   const std::vector<Observation>& all = problem.observations;
   std::vector<Tally> tallies(pool.size(), {image_observations});
@@ -93,8 +115,17 @@ Census::Census(const Problem& input, ThreadPool& pool)
     std::fill(track_lengths.begin(), track_lengths.end(), 0);
     for (const Observation& seen : all) pairs += track_lengths[seen.point]++;
   }
-  observation_pairs = static_cast<double>(pairs);
-  sampled_tracks = sample_tracks(*this, pool);
+  for (std::size_t k = 0; k < problem.fixed_points.size() && !has_fixed_points; ++k)
+    has_fixed_points = problem.fixed_points[k] && track_lengths[k] > 0;
+
+  shard_image_observations = image_observations;
+  ranks.add_up<Index>(image_observations);
+  observations = ranks.sum(all.size());
+  points = ranks.sum(track_lengths.size());
+  first_point = ranks.offset_of(track_lengths.size());
+  has_fixed_points = ranks.any(has_fixed_points);
+  observation_pairs = static_cast<double>(ranks.sum(pairs));
+  sample_tracks(pool);
 }
 
 }  // namespace ba_gpu

@@ -20,7 +20,7 @@ struct CoarsePlan {
 /// The work of summing P^T S P, in matrix-free products: four for the passes, and two for each pair of clusters that
 /// an observation has on average, at nine columns.
 inline double coarse_assembly_price(const Setup& setup, const PoseHierarchy::Level& level) {
-  return 4 + 152 * level.pairs * static_cast<double>(setup.problem.observations.size()) / product_work(setup);
+  return 4 + 152 * level.pairs * static_cast<double>(setup.observations) / product_work(setup);
 }
 
 }  // namespace ba_gpu

@@ -50,7 +50,7 @@ class CoarseSchedule {
   /// Offers ever larger clusters until the back end takes them, if any pose is free.
   void plan() {
     const auto poses = std::span(setup_.rigid_unknown).first(setup_.problem.poses.size());
-    if (setup_.problem.observations.empty()) return;
+    if (setup_.observations == 0) return;
     if (std::ranges::all_of(poses, [](Index unknown) { return unknown == kNone; })) return;
     for (const PoseHierarchy::Level& clusters : setup_.hierarchy.levels) {
       const double assembly = coarse_assembly_price(setup_, clusters);

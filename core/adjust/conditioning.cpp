@@ -24,19 +24,19 @@ SceneScales measure_scene(const Census& census) {
   const Problem& problem = census.problem;
   const std::vector<Camera<double>> cameras = to_cameras(problem);
   std::vector<double> x, y, z, depths, across, down, focals, columns, rows;
-  for (std::size_t stride = std::bit_floor(problem.points.size() / 128 + 1); stride > 0 && x.empty(); stride /= 2) {
-    census.sample(stride, [&](const Observation& seen) {
+  for (std::size_t stride = std::bit_floor(census.points / 128 + 1); stride > 0 && x.empty(); stride /= 2) {
+    for (const auto& [seen, point] : census.sample(stride)) {
       const Camera<double>& camera = cameras[seen.image];
       x.push_back(camera.centre.x);
       y.push_back(camera.centre.y);
       z.push_back(camera.centre.z);
-      depths.push_back(norm(to_vec(problem.points[seen.point]) - camera.centre));
+      depths.push_back(norm(to_vec(point) - camera.centre));
       focals.push_back(abs(camera.optics.slot[kFx]));
       columns.push_back(seen.x);
       rows.push_back(seen.y);
       across.push_back(abs((seen.x - camera.optics.slot[kCx]) / camera.optics.slot[kFx]));
       down.push_back(abs((seen.y - camera.optics.slot[kCy]) / camera.optics.slot[kFy]));
-    });
+    }
   }
   SceneScales scales;
   scales.conditioning.origin = {median(x), median(y), median(z)};

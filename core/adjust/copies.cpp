@@ -55,7 +55,7 @@ std::vector<Repetition> find_repetitions(const Census& census, double radius_px,
     std::vector<Observation> track;
     for (std::size_t k = first; k < last; ++k) {
       track.clear();
-      for (const Index index : tracks[k]) track.push_back(census.problem.observations[index]);
+      for (const Index index : tracks[k]) track.push_back(census.sampled(index));
       find_echoes(track, radius_px, &sample[tracks.begin[k]]);
     }
   });

@@ -48,7 +48,7 @@ class ResultCheck {
         summary_(summary) {}
 
   void run() {
-    if (problem_.observations.empty()) return;
+    if (setup_.observations == 0) return;
     summary_.inliers_are_reliable = summary_.warnings.empty();
     if (summary_.termination != Termination::converged && is_annealing_) {
       distrust(
@@ -70,7 +70,7 @@ class ResultCheck {
   }
 
   void check_direction() {
-    if (2 * summary_.observations_behind_camera <= problem_.observations.size()) return;
+    if (2 * summary_.observations_behind_camera <= setup_.observations) return;
     distrust(
         "Most points are behind their cameras, so the poses look inverted; check the pose convention. Poses are "
         "camera_from_world, looking down -z in BAL and Bundler files and down +z in COLMAP and NVM ones.");
@@ -108,14 +108,15 @@ class ResultCheck {
   }
 
   void check_fixed_points() {
-    if (problem_.fixed_points.empty()) return;
+    if (!setup_.has_fixed_points) return;
     const std::vector<Index> lost = count_outliers(&Observation::point, problem_.points.size());
     std::size_t fixed = 0, rejected = 0;
-    for (std::size_t k = 0; k < lost.size(); ++k) {
+    for (std::size_t k = 0; k < problem_.fixed_points.size(); ++k) {
       if (!problem_.fixed_points[k] || setup_.track_lengths[k] == 0) continue;
       ++fixed;
       rejected += 3 * lost[k] > 2 * setup_.track_lengths[k] ? 1 : 0;
     }
+    fixed = setup_.ranks.sum(fixed), rejected = setup_.ranks.sum(rejected);
     // Among many, some are mismatches like any others.
     constexpr std::size_t kFew = 100;
     if (rejected == 0 || (fixed > kFew && 2 * rejected < fixed)) return;
@@ -127,7 +128,8 @@ class ResultCheck {
   }
 
   void check_images() {
-    const std::vector<Index> lost = count_outliers(&Observation::image, problem_.images.size());
+    std::vector<Index> lost = count_outliers(&Observation::image, problem_.images.size());
+    setup_.ranks.add_up<Index>(lost);
     std::vector<Index> rejected;
     for (Index k = 0; k < lost.size(); ++k) {
       // Even a wrong pose keeps many observations of short tracks, whose points follow it.
@@ -171,6 +173,10 @@ class ResultCheck {
     for (Parts& other : std::span(found).subspan(1)) {
       for (Index k = 0; k <= world_; ++k) found[0].join(k, other.root(k));
     }
+    std::vector<Index> roots(world_ + 1);
+    for (Index k = 0; k <= world_; ++k) roots[k] = found[0].root(k);
+    roots = setup_.ranks.gather(std::move(roots));
+    for (std::size_t k = 0; k < roots.size(); ++k) found[0].join(static_cast<Index>(k % (world_ + 1)), roots[k]);
     return std::move(found[0]);
   }
 
@@ -211,7 +217,7 @@ class ResultCheck {
 
   void check_parts() {
     std::vector<Index> sizes;
-    if (find_outside(join_sample(), sizes).empty()) return;
+    if (!setup_.ranks.are_several() && find_outside(join_sample(), sizes).empty()) return;
     const std::vector<Index> outside = find_outside(join_all(), sizes);
     if (outside.empty()) return;
     summary_.warnings.push_back(fmt::format(

@@ -51,8 +51,7 @@ class StartCheck {
   StartCheck(const Setup& setup, const Options& options)
       : setup_(setup), problem_(setup.problem), options_(options), cameras_(to_cameras(problem_)) {
     const std::size_t wanted = std::max<std::size_t>(256, 2 * kFewestSightings * problem_.lenses.size());
-    setup.sample(std::bit_floor(problem_.observations.size() / wanted + 1),
-                 [&](const Observation& seen) { sample_.push_back(seen); });
+    sample_ = setup.sample(std::bit_floor(setup.observations / wanted + 1));
   }
 
   [[nodiscard]] std::vector<std::string> run() const {
@@ -80,9 +79,8 @@ class StartCheck {
   [[nodiscard]] double median_miss(const std::vector<Camera<double>>& cameras) const {
     std::vector<double> misses;
     misses.reserve(sample_.size());
-    for (const Observation& seen : sample_) {
+    for (const auto& [seen, point] : sample_) {
       const Camera<double>& camera = cameras[seen.image];
-      const Point& point = problem_.points[seen.point];
       const bool behind = reseating::is_behind<Family::general>(camera, camera.to_local(to_vec(point)));
       misses.push_back(behind ? setup_.reach_px : at_most(miss_px(camera, point, seen), setup_.reach_px));
     }
@@ -93,10 +91,10 @@ class StartCheck {
   [[nodiscard]] std::vector<std::string> check_keypoints() const {
     std::vector<std::vector<Landing>> by_lens(problem_.lenses.size());
     std::vector<Landing> all;
-    for (const Observation& seen : sample_) {
+    for (const auto& [seen, point] : sample_) {
       const Camera<double>& camera = cameras_[seen.image];
       const Vec2d centre{camera.optics.slot[kCx], camera.optics.slot[kCy]};
-      const Vec3d p = camera.to_local(to_vec(problem_.points[seen.point]));
+      const Vec3d p = camera.to_local(to_vec(point));
       const Vec2d pixel{seen.x, seen.y}, r = residual_of<Family::general>(camera.optics, p, pixel);
       if (!std::isfinite(dot(r, r))) continue;
       by_lens[problem_.images[seen.image].lens].push_back(
@@ -175,7 +173,7 @@ class StartCheck {
   const Problem& problem_;
   const Options& options_;
   std::vector<Camera<double>> cameras_;
-  std::vector<Observation> sample_;
+  std::vector<Specimen> sample_;
 };
 
 }  // namespace

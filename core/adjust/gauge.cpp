@@ -5,9 +5,7 @@
 namespace ba_gpu {
 
 Gauge::Gauge(const Setup& setup) {
-  for (std::size_t point = 0; point < setup.problem.fixed_points.size(); ++point) {
-    if (setup.track_lengths[point] > 0 && !setup.point_is_free(point)) return;
-  }
+  if (setup.has_fixed_points) return;
   bool metric = false;
   for (std::size_t k = 0; k < setup.images.size(); ++k) {
     const Image& image = setup.images[k];

@@ -66,7 +66,7 @@ bool NoiseFit::count_votes(double sigma) {
 
 double NoiseFit::refit(std::span<const GroupSums> groups) {
   const std::array<std::size_t, 4> bounds{0, NoiseGroups::kFirstDepth, NoiseGroups::kFirstImage, log_variances_.size()};
-  const double own_track = 1 + 2 * setup_.observation_pairs / static_cast<double>(setup_.problem.observations.size());
+  const double own_track = 1 + 2 * setup_.observation_pairs / static_cast<double>(setup_.observations);
   const double repeats = std::max(1.0, own_track / kUsualTrack);
   const std::array<Grouping, 3> groupings{
       {{kMostPlaceGain, NoiseGroups::kSide, repeats}, {kMostPlaceGain, 0, repeats}, {kMostImageGain}}};

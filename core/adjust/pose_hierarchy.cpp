@@ -34,8 +34,7 @@ PoseHierarchy::PoseHierarchy(const Census& census, ThreadPool& pool) : image_ran
   const std::vector<Index>& sample = census.sampled_tracks.members;
   std::vector<Index> sampled_poses(sample.size());
   pool.run_ranges(sample.size(), 4096, [&](std::size_t first, std::size_t last) {
-    for (std::size_t k = first; k < last; ++k)
-      sampled_poses[k] = problem.images[problem.observations[sample[k]].image].pose;
+    for (std::size_t k = first; k < last; ++k) sampled_poses[k] = problem.images[census.sampled(sample[k]).image].pose;
   });
 
   PoseClusters clusters(census, sampled_poses, pool);

@@ -10,8 +10,8 @@
 
 namespace ba_gpu {
 
-Setup::Setup(const Problem& input, ThreadPool& pool, PriorShape shape)
-    : Census(input, pool),
+Setup::Setup(const Problem& input, ThreadPool& pool, PriorShape shape, Ranks& all_ranks)
+    : Census(input, pool, all_ranks),
       hierarchy(*this, pool),
       priors(std::move(shape)),
       image_marks(input.images.size(), priors.mark_image),
@@ -132,13 +132,13 @@ void Setup::estimate_shrinkage() {
     absorbed += !point_is_free(point) ? 0 : track_lengths[point] == 1 ? 2 : 3;
   }
   const double redundancy =
-      2 - static_cast<double>(absorbed) / at_least(static_cast<double>(problem.observations.size()), 1.0);
+      2 - static_cast<double>(ranks.sum(absorbed)) / at_least(static_cast<double>(observations), 1.0);
 
   // Each unknown absorbs one degree of freedom, shared out among its links.
   std::vector<double> spent(images.size());
   for (const Link& link : links)
     spent[link.row / columns] += 1.0 / (column_begin[link.unknown + 1] - column_begin[link.unknown]);
-  absorbed_share = at_most(unknowns / (redundancy * static_cast<double>(problem.observations.size())), 1.0);
+  absorbed_share = at_most(unknowns / (redundancy * static_cast<double>(observations)), 1.0);
   image_shrinkage.resize(images.size());
   for (std::size_t k = 0; k < images.size(); ++k) {
     const double left = 1 - spent[k] / (redundancy * image_observations[k]);

@@ -50,7 +50,7 @@ struct Setup : Census {
   /// Points that are worth a thread's while, at a few operations each.
   static constexpr std::size_t kPointGrain = 8192;
 
-  Setup(const Problem& problem, ThreadPool& pool, PriorShape shape = {});
+  Setup(const Problem& problem, ThreadPool& pool, PriorShape shape = {}, Ranks& ranks = Ranks::alone());
 
   PoseHierarchy hierarchy;
   PriorShape priors;
@@ -109,7 +109,7 @@ struct Setup : Census {
 
 /// The multiply-adds of a dense solve on the CPU that take as long as a matrix-free product.
 inline double product_work(const Setup& setup) {
-  return static_cast<double>(setup.problem.observations.size() + 1) * (40.0 + 4 * setup.columns);
+  return static_cast<double>(setup.observations + 1) * (40.0 + 4 * setup.columns);
 }
 
 }  // namespace ba_gpu

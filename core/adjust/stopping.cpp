@@ -22,7 +22,7 @@ double negligible_share(const Setup& setup) {
 StoppingRule::StoppingRule(const Setup& setup, double tolerance)
     : tolerance_(tolerance),
       unknowns_(setup.unknowns),
-      observations_(static_cast<double>(setup.problem.observations.size())),
+      observations_(static_cast<double>(setup.observations)),
       no_cost_(1e-14 * setup.pixel * setup.pixel),
       least_variance_(setup.least_sigma() * setup.least_sigma()),
       pcg_share_(negligible_share(setup)) {}

@@ -8,8 +8,8 @@ namespace ba_gpu {
 /// Keeps the record of a solve in its summary, and shows it to the caller as it grows.
 class Trace {
  public:
-  Trace(const Options& options, const Stopwatch& clock, Summary& summary)
-      : options_(options), clock_(clock), summary_(summary) {}
+  Trace(std::function<bool(const Iteration&)> goes_on, const Stopwatch& clock, Summary& summary)
+      : goes_on_(std::move(goes_on)), clock_(clock), summary_(summary) {}
 
   [[nodiscard]] int next_index() const { return static_cast<int>(summary_.iterations.size()); }
 
@@ -18,7 +18,7 @@ class Trace {
     iteration.index = next_index();
     iteration.seconds = clock_.seconds();
     summary_.iterations.push_back(std::move(iteration));
-    if (!options_.progress || options_.progress(summary_.iterations.back())) return true;
+    if (goes_on_(summary_.iterations.back())) return true;
     finish(Termination::cancelled, "stopped on request; the last accepted state is kept");
     return false;
   }
@@ -40,7 +40,7 @@ class Trace {
   }
 
  private:
-  const Options& options_;
+  std::function<bool(const Iteration&)> goes_on_;
   const Stopwatch& clock_;
   Summary& summary_;
 };

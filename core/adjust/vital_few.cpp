@@ -12,12 +12,13 @@ namespace {
 constexpr double kMostShare = 0.5;
 
 struct Miss {
-  Index owner;
+  std::size_t owner;
   double length;
 };
 
 /// The median miss of each owner, so that one wrong mark does not count; of those, the largest in ten.
-double high_misfit(std::vector<Miss> misses) {
+double high_misfit(std::vector<Miss> misses, Ranks& ranks) {
+  misses = ranks.gather(std::move(misses));
   std::sort(misses.begin(), misses.end(),
             [](const Miss& a, const Miss& b) { return std::tie(a.owner, a.length) < std::tie(b.owner, b.length); });
   std::vector<double> medians;
@@ -38,9 +39,9 @@ double misfit_of_the_vital_few(const Setup& setup) {
     of_points += problem.fixed_points[k] ? setup.track_lengths[k] : 0;
   for (Index k = 0; k < problem.images.size(); ++k) of_images += is_fixed_image(k) ? setup.image_observations[k] : 0;
   const auto are_few = [&](double count) {
-    return count > 0 && count < kMostShare * static_cast<double>(problem.observations.size());
+    return count > 0 && count < kMostShare * static_cast<double>(setup.observations);
   };
-  const bool points = are_few(of_points), images = are_few(of_images);
+  const bool points = are_few(setup.ranks.sum(of_points)), images = are_few(of_images);
   if (!points && !images) return 0;
 
   const std::vector<Camera<double>> cameras = to_cameras(problem);
@@ -49,10 +50,11 @@ double misfit_of_the_vital_few(const Setup& setup) {
     const bool of_point = points && problem.fixed_points[seen.point], of_image = images && is_fixed_image(seen.image);
     if (!of_point && !of_image) continue;
     const double length = at_most(miss_px(cameras[seen.image], problem.points[seen.point], seen), setup.reach_px);
-    if (of_point) by_point.push_back({seen.point, length});
+    if (of_point) by_point.push_back({setup.first_point + seen.point, length});
     if (of_image) by_image.push_back({seen.image, length});
   }
-  return std::max(high_misfit(std::move(by_point)), high_misfit(std::move(by_image)));
+  const double of_fixed_points = high_misfit(std::move(by_point), setup.ranks);
+  return std::max(of_fixed_points, high_misfit(std::move(by_image), setup.ranks));
 }
 
 }  // namespace ba_gpu

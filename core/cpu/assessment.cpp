@@ -49,7 +49,7 @@ class Sweep {
     });
     Totals total;
     for (const Totals& part : parts) total += part;
-    return total;
+    return setup_.ranks.sum(total);
   }
 
  private:
@@ -143,27 +143,27 @@ long long count_redundancy(const Setup& setup, const std::vector<bool>& inliers,
       if (!inliers[k]) std::atomic_ref(lost[seen.point]).fetch_add(1, std::memory_order_relaxed);
     });
   }
-  long long left = 2 * static_cast<long long>(inliers.size() - outliers) - setup.unknowns;
+  long long absorbed = 0;
   for (std::size_t point = 0; point < setup.track_lengths.size(); ++point) {
     const long long views = setup.track_lengths[point] - (lost.empty() ? 0 : lost[point]);
-    left -= setup.point_is_free(point) ? std::min(2 * views, 3LL) : 0;
+    absorbed += setup.point_is_free(point) ? std::min(2 * views, 3LL) : 0;
   }
-  return left;
+  return 2 * static_cast<long long>(setup.observations - outliers) - setup.unknowns - setup.ranks.sum(absorbed);
 }
 
 }  // namespace
 
 Fit measure_fit(const Setup& setup, const NoiseField& noise, const TabulatedKernel& kernel, ThreadPool& pool) {
   const Totals totals = Sweep(setup, noise, kernel).run(pool, [](std::size_t, double, double) { return true; });
-  return {totals.cost, rms(totals.squares, setup.problem.observations.size())};
+  return {totals.cost, rms(totals.squares, setup.observations)};
 }
 
 double assess(const Setup& setup, const NoiseField& noise, const TabulatedKernel& kernel, ThreadPool& pool,
               Summary& summary) {
-  const std::size_t count = setup.problem.observations.size();
+  const std::size_t count = setup.observations;
   const double threshold = summary.kernel.fitted().outlier_threshold();
-  summary.weights.resize(count);
-  summary.inliers.assign(count, true);
+  summary.weights.resize(setup.problem.observations.size());
+  summary.inliers.assign(summary.weights.size(), true);
   const Totals totals = Sweep(setup, noise, kernel).run(pool, [&](std::size_t k, double t, double weight) {
     summary.weights[k] = static_cast<float>(weight);
     if (!(t <= threshold)) summary.inliers[k] = false;
@@ -175,8 +175,8 @@ double assess(const Setup& setup, const NoiseField& noise, const TabulatedKernel
   const std::size_t outliers = totals.outliers;
   summary.outlier_share = static_cast<double>(outliers) / at_least(static_cast<double>(count), 1.0);
   summary.inlier_rms_px = rms(totals.inlier_squares, count - outliers);
-  summary.undetermined_points = count_undetermined(setup, pool);
-  summary.unobserved_points = std::count(setup.track_lengths.begin(), setup.track_lengths.end(), 0);
+  summary.undetermined_points = setup.ranks.sum(count_undetermined(setup, pool));
+  summary.unobserved_points = setup.ranks.sum(std::ranges::count(setup.track_lengths, 0));
   for (std::size_t k = 0; k < setup.images.size(); ++k) summary.unobserved_images += setup.is_observed(k) ? 0 : 1;
   summary.redundancy = count_redundancy(setup, summary.inliers, outliers, pool);
   return totals.weighted_squares;

@@ -42,10 +42,14 @@ std::vector<Index> find_envelope(const Layout& layout, const std::vector<Index>&
 std::unique_ptr<CoarseLevel> CoarseLevel::make(const Setup& setup, const CoarsePlan& plan, const Layout& layout,
                                                const PassTable& table, double most_bytes, HostExecutor& executor,
                                                ThreadPool& pool) {
-  const Tile& largest = std::ranges::max(layout.tiles, {}, &Tile::slots);
-  most_bytes -= static_cast<double>(largest.slots * kModeRecord * sizeof(float));
+  std::size_t most_slots = 0;
+  for (const Tile& tile : layout.tiles) most_slots = std::max(most_slots, tile.slots);
+  most_bytes -= static_cast<double>(most_slots * kModeRecord * sizeof(float));
+  setup.ranks.keep_least(std::span(&most_bytes, 1));
   if (most_bytes <= 0) return nullptr;
-  Skyline matrix(find_envelope(layout, plan.cluster_of_image, plan.clusters, plan.modes, pool));
+  std::vector<Index> first_columns = find_envelope(layout, plan.cluster_of_image, plan.clusters, plan.modes, pool);
+  setup.ranks.keep_least<Index>(first_columns);
+  Skyline matrix(first_columns);
   if (matrix.bytes() > most_bytes || matrix.factor_work() > kDearestFactor * product_work(setup)) return nullptr;
   return std::make_unique<CoarseLevel>(setup, plan, std::move(matrix), table, executor);
 }
@@ -106,6 +110,8 @@ void CoarseLevel::add(const TileWork& tile, const TileBlocks& blocks) {
 }
 
 void CoarseLevel::finish(const ReducedSystem<HostExecutor>& system, ThreadPool& pool) {
+  setup_.ranks.add_up(matrix_.all_values());
+  setup_.ranks.add_up<double>(diagonal_);
   const double* blocks = space_.restrict_diagonal(system);
   for (std::size_t first = 0; first < diagonal_.size(); first += modes_, blocks += kModePairs) {
     for (std::size_t a = 0; a < modes_; ++a) {

@@ -15,8 +15,8 @@ namespace {
 
 /// What a factor may take, unasked, if the process is to stay within 120 bytes an observation, or 120 MB.
 double spare_bytes(const Setup& setup, Method method) {
-  const auto observations = static_cast<double>(setup.problem.observations.size());
-  const auto points = static_cast<double>(setup.track_lengths.size());
+  const auto observations = static_cast<double>(setup.observations) / setup.ranks.size();
+  const auto points = static_cast<double>(setup.points) / setup.ranks.size();
   const double held = 50 * observations + 60 * points + 3e3 * static_cast<double>(setup.images.size()) + 17e6;
   const double budget = at_least(observations, 1e6), spare = at_least(120 * budget - held, 0.0);
   return method == Method::direct ? spare : at_least(spare - 18 * observations - 40 * points, 6 * budget);
@@ -86,10 +86,12 @@ class CpuBackend final : public Backend {
     } else {
       pool_.run(tiles(), [&](std::size_t k, int worker) { linearise_tile(k, worker); });
     }
-    layout_.sum_by_image(run_sums_.data(), ImageSums{setup_.columns}.size(), system_.image_sums(), pool_);
+    sum_by_image(ImageSums{setup_.columns}.size(), system_.image_sums());
     system_.gather(cameras_, damping);
     if (builds_coarse) coarse_.level()->finish(system_, pool_);
-    totals_ = {total(&TileSums::cost), total(&TileSums::cramped), total(&TileSums::point_decrease)};
+    std::array sums{total(&TileSums::cost), total(&TileSums::cramped), total(&TileSums::point_decrease)};
+    setup_.ranks.add_up<double>(sums);
+    totals_ = {sums[0], sums[1], sums[2]};
     return {totals_.cost, totals_.cramped};
   }
 
@@ -220,6 +222,11 @@ class CpuBackend final : public Backend {
     return tile;
   }
 
+  void sum_by_image(std::size_t width, double* sums) {
+    layout_.sum_by_image(run_sums_.data(), width, sums, pool_);
+    setup_.ranks.add_up(std::span(sums, setup_.images.size() * width));
+  }
+
   void assemble_direct() {
     direct_->clear(pool_, 3 * layout_.points);
     system_.refresh_links(cameras_);
@@ -231,6 +238,7 @@ class CpuBackend final : public Backend {
           direct_->pair_up(passes(), tile, workers_[worker].tracks, workers_[worker].direct_blocks);
         },
         [&](std::size_t, int worker) { direct_->add(system_.links(), workers_[worker].direct_blocks); });
+    direct_->add_other_ranks();
   }
 
   void assemble_coarse(CoarseLevel& level) {
@@ -256,7 +264,7 @@ class CpuBackend final : public Backend {
         passes().multiply(store_.tile(k, worker), system_.image_step<double>(),
                           &run_sums_[layout_.tiles[k].first_run * setup_.columns]);
       });
-      layout_.sum_by_image(run_sums_.data(), setup_.columns, system_.image_product(), pool_);
+      sum_by_image(setup_.columns, system_.image_product());
       return ImageProduct{system_.image_product()};
     };
     const Step step = pcg_.solve(
@@ -269,7 +277,7 @@ class CpuBackend final : public Backend {
 
   /// Returns the tile's cost if any point needed it.
   std::optional<double> rescue(const TileWork& tile, const Vec2<float>* costs, Vec3d* trial, Worker& worker) const {
-    const double slack = totals_.cost / static_cast<double>(setup_.problem.observations.size());
+    const double slack = totals_.cost / static_cast<double>(setup_.observations);
     double cost = 0;
     worker.chosen.clear();
     for (Index point = 0; point < tile.points; ++point) {

@@ -36,6 +36,7 @@ class DirectSolver {
   void pair_up(const Passes& passes, const TileWork& tile, const TileTracks& tracks, TileBlocks& blocks) const;
   /// Call in the order of the tiles.
   void add(const LinkView& links, const TileBlocks& blocks);
+  void add_other_ranks() { setup_.ranks.add_up(matrix_.all_values()); }
   Step solve(ReducedSystem<HostExecutor>& system, ThreadPool& pool);
   /// In place of solve().
   ReducedMatrix take_matrix(const ReducedSystem<HostExecutor>& system);

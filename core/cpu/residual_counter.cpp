@@ -11,7 +11,7 @@ constexpr std::size_t kCountedSample = 150'000;
 ResidualCounter::ResidualCounter(const Setup& setup, Residuals kind, int workers)
     : setup_(setup),
       kind_(kind),
-      stride_(kind == Residuals::sampled ? 1 + setup.problem.observations.size() / kCountedSample : 1),
+      stride_(kind == Residuals::sampled ? 1 + setup.observations / kCountedSample : 1),
       parts_(workers) {}
 
 ResidualCounts ResidualCounter::nothing() const {

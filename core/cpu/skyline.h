@@ -20,6 +20,7 @@ class Skyline {
   void clear(ThreadPool& pool, std::size_t least_values);
   /// Entry (row, column) is values()[row_offset(row) + kSquare * column], for column <= row.
   [[nodiscard]] double* values() const { return values_.data(); }
+  [[nodiscard]] std::span<double> all_values() const { return {values(), size_}; }
   [[nodiscard]] std::size_t row_offset(std::size_t row) const { return origin_[row / kSquare] + row % kSquare; }
   [[nodiscard]] double& at(std::size_t row, std::size_t column) const {
     return values()[row_offset(row) + kSquare * column];

@@ -1,5 +1,7 @@
 #include "survey/rough_start.h"
 
+#include <bit>
+
 #include "adjust/reseat.h"
 #include "geometry/camera_models.h"
 #include "support/statistics.h"
@@ -13,10 +15,8 @@ constexpr double kGross = 8;
 /// The median miss of the tie points, which tells how well the cameras agree.
 double typical_miss_px(const Setup& setup, const Cameras& cameras) {
   std::vector<double> misses;
-  const std::vector<Index>& sample = setup.sampled_tracks.members;
-  for (std::size_t k = 0; k < sample.size(); k += 1 + sample.size() / 1000) {
-    const Observation& seen = setup.problem.observations[sample[k]];
-    const Point point = to_array(setup.conditioning.point(to_vec(setup.problem.points[seen.point])));
+  for (const auto& [seen, position] : setup.sample(std::bit_floor(setup.observations / 1000 + 1))) {
+    const Point point = to_array(setup.conditioning.point(to_vec(position)));
     misses.push_back(at_most(miss_px(cameras[seen.image], point, seen), setup.reach_px));
   }
   return median(std::move(misses));

@@ -44,7 +44,7 @@ void Survey::report(Summary& summary) const {
       if (model_.rejected[kMark][mark]) fit.rejected_marks.push_back(split_.marks.members[mark]);
     }
     summary.point_priors.push_back(std::move(fit));
-    summary.unobserved_points -= split_.marks[k].empty() ? 0 : 1;
+    summary.unobserved_points -= split_.marks[k].empty() ? 0 : model_.setup.ranks.size();
     if (!summary.covariances.points.empty())
       summary.covariances.points[priors.points[k].point] =
           to_covariance(std::pow(usable(summary.sigma0), 2) * covariance_of(k));

@@ -5,5 +5,6 @@
 #include "cuda/layout.cu"
 #include "cuda/libraries.cpp"
 #include "cuda/module.cu"
+#include "cuda/nccl_link.cpp"
 #include "cuda/stream.cpp"
 // NOLINTEND(bugprone-suspicious-include)

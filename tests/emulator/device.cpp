@@ -140,9 +140,12 @@ cudaError_t cudaFuncGetAttributes(cudaFuncAttributes* /*attributes*/, const void
   return device().has_code ? enter() : refuse(cudaErrorNoKernelImageForDevice, "no kernel image");
 }
 
-cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int /*device*/) {
-  *properties = {"emulated device", device().architecture / 10, device().architecture % 10,
-                 device().is_integrated ? 1 : 0};
+cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int index) {
+  *properties = {"emulated device",
+                 device().architecture / 10,
+                 device().architecture % 10,
+                 device().is_integrated ? 1 : 0,
+                 {{static_cast<char>(index)}}};
   return enter();
 }
 

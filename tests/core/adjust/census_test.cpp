@@ -30,7 +30,7 @@ TEST(Census, MatchesPlainCountsInAnyOrder) {
       if (seen.point % 64 == 0) wanted.push_back(&seen);
     }
     const Census census(problem, pool);
-    census.sample(64, [&](const Observation& seen) { sampled.push_back(&seen); });
+    census.visit_sample(64, 0, [&](const Observation& seen) { sampled.push_back(&seen); });
     EXPECT_EQ(census.sorted_by_point, sorted);
     EXPECT_EQ(census.image_observations, by_image);
     EXPECT_EQ(census.track_lengths, by_point);

@@ -46,6 +46,9 @@ struct cudaFuncAttributes {};
 struct cudaDeviceProp {
   char name[256];
   int major, minor, integrated;
+  struct {
+    char bytes[16];
+  } uuid;
 };
 
 struct cudaLaunchConfig_t {
