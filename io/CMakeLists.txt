@@ -7,12 +7,12 @@ target_include_directories(ba_gpu_io PUBLIC
 target_link_libraries(ba_gpu_io PUBLIC ba_gpu_core PRIVATE ZLIB::ZLIB BZip2::BZip2)
 target_compile_options(ba_gpu_io PRIVATE $<$<CONFIG:Release>:-O2 -ftree-vectorize>)
 
-# The command's survey files. PROJ and SQLite are loaded when a file needs them.
-file(GLOB sources CONFIGURE_DEPENDS survey/*.cpp)
-add_library(ba_gpu_survey_io STATIC ${sources})
-compile_by_folder(ba_gpu_survey_io)
-target_link_libraries(ba_gpu_survey_io PUBLIC ba_gpu_io)
+# What only the command reads and writes: shards, checkpoints and survey files. PROJ and SQLite are loaded when a file needs them.
+file(GLOB sources CONFIGURE_DEPENDS shards/*.cpp survey/*.cpp)
+add_library(ba_gpu_command_io STATIC ${sources})
+compile_by_folder(ba_gpu_command_io)
+target_link_libraries(ba_gpu_command_io PUBLIC ba_gpu_io)
 file(REAL_PATH ${BA_GPU_PROJ} proj_file)
 string(REGEX MATCH "libproj\\.so(\\.[0-9]+)?" proj_name ${proj_file})
-target_compile_definitions(ba_gpu_survey_io PRIVATE BA_GPU_PROJ_LIBRARY="${proj_name}")
-target_compile_options(ba_gpu_survey_io PRIVATE $<$<CONFIG:Release>:-O1>)
+target_compile_definitions(ba_gpu_command_io PRIVATE BA_GPU_PROJ_LIBRARY="${proj_name}")
+target_compile_options(ba_gpu_command_io PRIVATE $<$<CONFIG:Release>:-O1>)

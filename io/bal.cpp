@@ -1,109 +1,62 @@
-// Bundle Adjustment in the Large: three counts, four numbers an observation, nine a camera, three a point.
-
 #include <algorithm>
-#include <numeric>
 
-#include "io/flat_cameras.h"
-#include "io/output_file.h"
-#include "io/scanner.h"
+#include "io/bal_parts.h"
 #include "support/size_limits.h"
 
 namespace ba_gpu {
-namespace {
 
-/// A piece of the body that starts and ends between words.
-struct Piece {
-  std::string_view text;
-  std::size_t first_word = 0, words = 0;
-};
-
-std::vector<Piece> cut_and_count(std::string_view body, ThreadPool& pool) {
-  std::vector<Piece> pieces;
-  while (!body.empty()) {
-    const auto* stop = std::find_if(body.begin() + std::min<std::size_t>(body.size(), 1 << 18), body.end(), is_space);
-    pieces.push_back({{body.begin(), stop}});
-    body = {stop, body.end()};
-  }
-  pool.run(pieces.size(), [&](std::size_t k, int) {
-    const std::string_view text = pieces[k].text;  // It starts with a space.
-    unsigned words = 0;
-    for (std::size_t at = 1; at < text.size(); ++at)
-      words += static_cast<unsigned>(is_space(text[at - 1])) & static_cast<unsigned>(!is_space(text[at]));
-    pieces[k].words = words;
-  });
-  for (std::size_t k = 1; k < pieces.size(); ++k) pieces[k].first_word = pieces[k - 1].first_word + pieces[k - 1].words;
-  return pieces;
+BalHeader::BalHeader(Scanner& in) {
+  while (in.peek().starts_with('#')) in.raw_line();
+  cameras = in.index("the BAL header's number of cameras", kMostImages + 1);
+  points = in.index("the BAL header's number of points", kMostItems + 1);
+  observations = in.index("the BAL header's number of observations", kMostItems + 1);
 }
 
-/// Puts each word of the body where its number says it belongs.
-struct Body {
-  std::size_t camera_count;
-  Problem& problem;
-  std::vector<double> cameras;
-
-  [[nodiscard]] std::size_t camera_words() const { return 4 * problem.observations.size(); }
-  [[nodiscard]] std::size_t point_words() const { return camera_words() + cameras.size(); }
-
-  void read_observation_word(Scanner& in, std::size_t word) {
-    Observation& seen = problem.observations[word / 4];
-    const std::size_t field = word % 4, limit = field == 0 ? camera_count : problem.points.size();
-    const auto what = [&] {
-      return fmt::format("the {} of observation {}", std::array{"camera", "point", "x", "y"}[field], word / 4);
-    };
-    if (field < 2) {
-      std::uint64_t index = 0;
-      if (!in.try_index(index, limit)) in.index(what(), limit);
-      (field == 0 ? seen.image : seen.point) = static_cast<Index>(index);
-    } else {
-      if (!in.try_number(field == 2 ? seen.x : seen.y)) in.number(what());
-      if (field == 3) seen.y = -seen.y;
-    }
-  }
-
-  void read_word(Scanner& in, std::size_t word) {
-    if (word < camera_words()) return read_observation_word(in, word);
-    if (const std::size_t k = word - camera_words(); k < cameras.size()) {
-      if (!in.try_number(cameras[k])) in.number(fmt::format("value {} of camera {}", k % 9 + 1, k / 9));
-    } else if (const std::size_t j = word - point_words(); j < 3 * problem.points.size()) {
-      if (!in.try_number(problem.points[j / 3][j % 3]))
-        in.number(fmt::format("the {} of point {}", "xyz"[j % 3], j / 3));
-    } else {
-      in.fail(fmt::format("{} follows all that the header promises", printable(in.word(""))));
-    }
-  }
-};
-
-}  // namespace
-
-Model read_bal(const InputFile& file, ThreadPool& pool) {
-  Scanner header(file);
-  while (header.peek().starts_with('#')) header.raw_line();
-  const std::size_t cameras = header.index("the BAL header's number of cameras", kMostImages + 1);
-  const std::size_t points = header.index("the BAL header's number of points", kMostItems + 1);
-  const std::size_t observations = header.index("the BAL header's number of observations", kMostItems + 1);
-
-  const char* end = file.bytes().data() + file.bytes().size();
-  const std::vector<Piece> pieces = cut_and_count({header.position(), end}, pool);
-  const std::size_t promised = 4 * observations + 9 * cameras + 3 * points;
-  const std::size_t held = pieces.empty() ? 0 : pieces.back().first_word + pieces.back().words;
-  const std::string shortfall = fmt::format(
+std::string BalHeader::shortfall(std::size_t held) const {
+  return fmt::format(
       "the header promises {} cameras, {} points and {} observations, or {} numbers, but the file holds {}; is it cut "
       "short?",
-      cameras, points, observations, promised, held);
-  if (promised > 4 * held) header.fail(shortfall);
+      cameras, points, observations, words(), held);
+}
 
-  // A file that is only a little short is still read, because a bad line is the more useful thing to name.
-  Model model;
-  model.problem.observations.resize(observations);
-  model.problem.points.resize(points);
-  Body body{cameras, model.problem, std::vector<double>(9 * cameras)};
-  std::vector<std::exception_ptr> errors(pieces.size());
-  std::atomic<std::size_t> first_error{pieces.size()};
-  pool.run_in_order(pieces.size(), [&](std::size_t k, int) {
+void BalHeader::reject(Scanner& in, std::size_t word) const {
+  if (word < first_camera_word()) {
+    const std::string what =
+        fmt::format("the {} of observation {}", std::array{"camera", "point", "x", "y"}[word % 4], word / 4);
+    if (word % 4 < 2) in.index(what, word % 4 == 0 ? cameras : points);
+    in.number(what);
+  } else if (const std::size_t k = word - first_camera_word(); word < first_point_word()) {
+    in.number(fmt::format("value {} of camera {}", k % 9 + 1, k / 9));
+  } else if (const std::size_t j = word - first_point_word(); word < words()) {
+    in.number(fmt::format("the {} of point {}", "xyz"[j % 3], j / 3));
+  }
+  in.fail(fmt::format("{} follows all that the header promises", printable(in.word(""))));
+}
+
+BalWords::BalWords(const InputFile& file, std::string_view text, ThreadPool& pool) : file_(file), pool_(pool) {
+  while (!text.empty()) {
+    const auto* stop = std::find_if(text.begin() + std::min<std::size_t>(text.size(), 1 << 18), text.end(), is_space);
+    pieces_.push_back({{text.begin(), stop}});
+    text = {stop, text.end()};
+  }
+  pool.run(pieces_.size(), [&](std::size_t k, int) {
+    const std::string_view piece = pieces_[k].text;
+    unsigned words = 0;
+    for (std::size_t at = 1; at < piece.size(); ++at)
+      words += static_cast<unsigned>(is_space(piece[at - 1])) & static_cast<unsigned>(!is_space(piece[at]));
+    pieces_[k].words = words;
+  });
+  for (std::size_t k = 1; k < pieces_.size(); ++k)
+    pieces_[k].first_word = pieces_[k - 1].first_word + pieces_[k - 1].words;
+}
+
+void BalWords::for_each_piece(const std::function<void(const Piece&)>& work) const {
+  std::vector<std::exception_ptr> errors(pieces_.size());
+  std::atomic<std::size_t> first_error{pieces_.size()};
+  pool_.run_in_order(pieces_.size(), [&](std::size_t k, int) {
     if (k > first_error) return;
     try {
-      Scanner in(file, pieces[k].text, "file");
-      for (std::size_t word = 0; word < pieces[k].words; ++word) body.read_word(in, pieces[k].first_word + word);
+      work(pieces_[k]);
     } catch (...) {
       errors[k] = std::current_exception();
       first_error = k;
@@ -112,16 +65,56 @@ Model read_bal(const InputFile& file, ThreadPool& pool) {
   for (const std::exception_ptr& error : errors) {
     if (error) std::rethrow_exception(error);
   }
-  if (held < promised) file.fail(end, shortfall);
+}
 
+void add_bal_cameras(Model& model, const std::vector<double>& values) {
   Metadata metadata;
-  for (const double* c = body.cameras.data(); c != body.cameras.data() + body.cameras.size(); c += 9) {
+  for (const double* c = values.data(); c != values.data() + values.size(); c += 9) {
     const Rigid pose = flip_axes({from_angle_axis({c[0], c[1], c[2]}), {c[3], c[4], c[5]}});
     add_flat_camera(model.problem, metadata, to_pose(pose), {CameraModel::radial, {c[6], 0, 0, c[7], c[8]}},
                     {c[0], c[1], c[2], c[3], c[4], c[5]});
   }
   model.metadata = std::make_shared<Metadata>(std::move(metadata));
+}
+
+Model read_bal(const InputFile& file, ThreadPool& pool) {
+  Scanner start(file);
+  const BalHeader header(start);
+  const char* end = file.bytes().data() + file.bytes().size();
+  const BalWords words(file, {start.position(), end}, pool);
+  if (header.words() > 4 * words.size()) start.fail(header.shortfall(words.size()));
+
+  // A file that is only a little short is still read, because a bad line is the more useful thing to name.
+  Model model;
+  Problem& problem = model.problem;
+  problem.observations.resize(header.observations);
+  problem.points.resize(header.points);
+  std::vector<double> cameras(9 * header.cameras);
+  words.read(header, 0, [&](std::size_t word, double value) {
+    if (word < header.first_camera_word()) {
+      Observation& seen = problem.observations[word / 4];
+      if (word % 4 < 2) (word % 4 == 0 ? seen.image : seen.point) = static_cast<Index>(value);
+      if (word % 4 == 2) seen.x = value;
+      if (word % 4 == 3) seen.y = -value;
+    } else if (word < header.first_point_word()) {
+      cameras[word - header.first_camera_word()] = value;
+    } else {
+      problem.points[(word - header.first_point_word()) / 3][(word - header.first_point_word()) % 3] = value;
+    }
+  });
+  if (words.size() < header.words()) file.fail(end, header.shortfall(words.size()));
+  add_bal_cameras(model, cameras);
   return model;
+}
+
+void append_bal_camera(Text& text, const Model& model, const FlatCameras& cameras, std::size_t image) {
+  const FlatCameras::Flat& camera = cameras[image];
+  const Rigid pose = flip_axes(camera.pose);
+  const Vec3d turn = to_angle_axis(pose.rotation), shift = pose.translation;
+  const auto n = spelling_of(model, Format::bal, image)
+                     .value_or(std::array<double, 12>{turn.x, turn.y, turn.z, shift.x, shift.y, shift.z});
+  for (const double value : {n[0], n[1], n[2], n[3], n[4], n[5], camera.focal, camera.k1, camera.k2})
+    append_line(text, value);
 }
 
 void write_bal(const Model& model, const std::filesystem::path& path, ThreadPool& pool, Notes& notes) {
@@ -132,19 +125,12 @@ void write_bal(const Model& model, const std::filesystem::path& path, ThreadPool
   file.write_records(problem.observations.size(), pool, [&](Text& text, std::size_t k) {
     const Observation& seen = problem.observations[k];
     const Vec2d pixel = cameras.pixel(seen);
-    append_line(text, seen.image, seen.point, pixel.x, -pixel.y);
+    append_bal_observation(text, {seen.image, seen.point, pixel.x, pixel.y});
   });
-  file.write_records(problem.images.size(), pool, [&](Text& text, std::size_t k) {
-    const Rigid pose = flip_axes(cameras[k].pose);
-    const Vec3d turn = to_angle_axis(pose.rotation), shift = pose.translation;
-    const auto n = spelling_of(model, Format::bal, k)
-                       .value_or(std::array<double, 12>{turn.x, turn.y, turn.z, shift.x, shift.y, shift.z});
-    for (const double value : {n[0], n[1], n[2], n[3], n[4], n[5], cameras[k].focal, cameras[k].k1, cameras[k].k2})
-      append_line(text, value);
-  });
-  file.write_records(problem.points.size(), pool, [&](Text& text, std::size_t k) {
-    for (const double value : problem.points[k]) append_line(text, value);
-  });
+  file.write_records(problem.images.size(), pool,
+                     [&](Text& text, std::size_t k) { append_bal_camera(text, model, cameras, k); });
+  file.write_records(problem.points.size(), pool,
+                     [&](Text& text, std::size_t k) { append_bal_point(text, problem.points[k]); });
   file.commit();
 }
 

@@ -20,36 +20,37 @@ bool is_image_line(Scanner line) {
 }  // namespace
 
 ColmapReader::ColmapReader(const std::filesystem::path& folder, const std::string& stem, bool binary,
-                           std::size_t least_bytes)
-    : binary_(binary),
-      file_(binary ? InputFile::binary(colmap_file(folder, stem, true))
-                   : InputFile::text(colmap_file(folder, stem, false))),
-      left_(file_.bytes()),
-      lines_(file_) {
-  if (binary) records_left_ = list("records", least_bytes, 1);
+                           std::size_t least_bytes) {
+  if (binary) {
+    bytes_ = std::make_unique<ByteReader>(colmap_file(folder, stem, true));
+    records_left_ = list("records", least_bytes, 1);
+  } else {
+    text_ = std::make_unique<InputFile>(InputFile::text(colmap_file(folder, stem, false)));
+    lines_ = std::make_unique<Scanner>(*text_);
+  }
 }
 
 void ColmapReader::fail(std::string_view cause) const {
-  if (line_) line_->fail(cause);
-  file_.fail(left_.data(), cause);
+  if (bytes_) bytes_->fail(cause);
+  line_.value_or(*lines_).fail(cause);
 }
 
 bool ColmapReader::next_record() {
-  if (binary_) {
-    if (records_left_ == 0 && !left_.empty()) fail(fmt::format("{} bytes follow the last record", left_.size()));
+  if (bytes_) {
+    if (records_left_ == 0 && bytes_->left() > 0) fail(fmt::format("{} bytes follow the last record", bytes_->left()));
     return records_left_-- > 0;
   }
   if (line_) line_->expect_end();
-  line_ = lines_.line();
+  line_ = lines_->line();
   return line_.has_value();
 }
 
 void ColmapReader::keypoint_line() {
-  if (binary_) return;
-  Scanner ahead = lines_;
+  if (bytes_) return;
+  Scanner ahead = *lines_;
   const auto next = ahead.line();
   if (!next || is_image_line(*next)) return;
-  lines_ = ahead;
+  *lines_ = ahead;
   line_ = next;
 }
 
@@ -112,8 +113,8 @@ std::string ColmapReader::name() {
 
 std::size_t ColmapReader::list(std::string_view what, std::size_t item_bytes, std::size_t item_words) {
   if (line_) return ceil_div(line_->words_left(), item_words);
-  const auto length = raw<std::uint64_t>(fmt::format("the number of {}", what));
-  if (length > left_.size() / item_bytes)
+  const auto length = raw<std::uint64_t>(bytes_->left() >= 8 ? "" : fmt::format("the number of {}", what));
+  if (length > bytes_->left() / item_bytes)
     fail(fmt::format("{} {} are promised, more than the rest of the file can hold", length, what));
   return length;
 }
@@ -121,31 +122,31 @@ std::size_t ColmapReader::list(std::string_view what, std::size_t item_bytes, st
 ColmapWriter::ColmapWriter(const std::filesystem::path& folder, const std::string& stem, bool binary,
                            std::size_t records, std::string_view columns)
     : binary_(binary), file_(colmap_file(folder, stem, binary)) {
-  put_list(records);
+  ColmapRecords(text_, binary).put_list(records);
   if (!binary)
     text_.append(fmt::format("# {}\n# Number of {}: {}\n", columns, stem == "points3D" ? "points" : stem, records));
 }
 
-void ColmapWriter::put_word(std::string_view word) {
+void ColmapRecords::put_word(std::string_view word) {
   text_.append(word);
   text_.push_back(' ');
 }
 
-void ColmapWriter::put(const Pose& pose) {
+void ColmapRecords::put(const Pose& pose) {
   for (const double value : pose.rotation) put(value);
   for (const double value : pose.translation) put(value);
 }
 
-void ColmapWriter::put(CameraModel model) {
+void ColmapRecords::put(CameraModel model) {
   binary_ ? put(static_cast<std::int32_t>(model)) : put_word(model_info(model).name);
 }
 
-void ColmapWriter::put(Sensor sensor) {
+void ColmapRecords::put(Sensor sensor) {
   binary_ ? put(sensor.type) : put_word(kSensorTypes.at(sensor.type + 1));
   put(sensor.id);
 }
 
-void ColmapWriter::put_name(const std::string& name) {
+void ColmapRecords::put_name(const std::string& name) {
   if (!binary_ && (name.empty() || name.find_first_of("\r\n") != name.npos)) {
     throw InputError(
         fmt::format("the image name {} cannot stand in a text model; write a binary one", printable(name)));
@@ -154,17 +155,9 @@ void ColmapWriter::put_name(const std::string& name) {
   text_.push_back(binary_ ? '\0' : '\n');
 }
 
-void ColmapWriter::end_record() {
-  if (!binary_) end_line(text_);
-  if (text_.size() < 1 << 20) return;
+OutputFile& ColmapWriter::flush() {
   file_.write(text_);
   text_.clear();
-}
-
-OutputFile& ColmapWriter::finish() {
-  file_.write(text_);
-  text_.clear();
-  file_.finish();
   return file_;
 }
 

@@ -2,16 +2,12 @@
 // COLMAP's binary and text files hold the same records in the same order. These streams hide which is in use, so
 // that each record is read, and written, by one piece of code.
 
-#include <bit>
-#include <cstring>
-
+#include "io/byte_reader.h"
 #include "io/metadata.h"
 #include "io/output_file.h"
 #include "io/scanner.h"
 
 namespace ba_gpu {
-
-static_assert(std::endian::native == std::endian::little, "binary files are copied as they are");
 
 inline constexpr std::uint64_t kNoPoint = ~0ULL;
 
@@ -48,30 +44,29 @@ class ColmapReader {
   /// The length of a list that binary files store and text files leave to the end of the line.
   std::size_t list(std::string_view what, std::size_t item_bytes, std::size_t item_words);
 
+  /// Of a binary file.
+  void skip(std::size_t bytes) { bytes_->seek(bytes_->position() + bytes); }
+  [[nodiscard]] std::size_t records_left() const { return records_left_; }
+
   [[noreturn]] void fail(std::string_view cause) const;
 
  private:
   template <class T>
   T raw(std::string_view what) {
-    if (left_.size() < sizeof(T)) fail(fmt::format("the file ends before {}", what));
-    T value;
-    std::memcpy(&value, left_.data(), sizeof value);
-    left_.remove_prefix(sizeof value);
-    return value;
+    return bytes_->get<T>(what);
   }
 
-  bool binary_;
-  InputFile file_;
-  std::string_view left_;
+  std::unique_ptr<ByteReader> bytes_;  // Either it, or the next two.
+  std::unique_ptr<InputFile> text_;
+  std::unique_ptr<Scanner> lines_;
   std::size_t records_left_ = 0;
-  Scanner lines_;
   std::optional<Scanner> line_;
 };
 
-class ColmapWriter {
+/// Appends records to a text.
+class ColmapRecords {
  public:
-  ColmapWriter(const std::filesystem::path& folder, const std::string& stem, bool binary, std::size_t records,
-               std::string_view columns);
+  ColmapRecords(Text& text, bool binary) : text_(text), binary_(binary) {}
 
   template <class T>
   void put(T value) {
@@ -90,13 +85,34 @@ class ColmapWriter {
   void put_list(std::uint64_t length) {
     if (binary_) put(length);
   }
-  void end_record();
-
-  OutputFile& finish();
+  void end_record() {
+    if (!binary_) end_line(text_);
+  }
 
  private:
   void put_word(std::string_view word);
 
+  Text& text_;
+  bool binary_;
+};
+
+class ColmapWriter {
+ public:
+  ColmapWriter(const std::filesystem::path& folder, const std::string& stem, bool binary, std::size_t records,
+               std::string_view columns);
+
+  /// Calls put(records) for one record.
+  template <class Put>
+  void add(const Put& put) {
+    ColmapRecords records(text_, binary_);
+    put(records);
+    records.end_record();
+    if (text_.size() >= 1 << 20) flush();
+  }
+  /// The file, with all that was added in it.
+  OutputFile& flush();
+
+ private:
   bool binary_;
   OutputFile file_;
   Text text_;

@@ -8,6 +8,7 @@
 #include <cstring>
 
 #include "ba_gpu/error.h"
+#include "io/byte_reader.h"
 #include "io/compression.h"
 
 namespace ba_gpu {
@@ -77,11 +78,29 @@ InputFile InputFile::text(const std::filesystem::path& path) {
   return file;
 }
 
+InputFile InputFile::slice(const std::filesystem::path& path, std::uint64_t first, std::size_t size) {
+  InputFile file;
+  file.name_ = path.string();
+  file.is_text_ = true;
+  ByteReader in(path);
+  in.seek(file.first_ = std::min(first, in.size()));
+  file.raw_ = Buffer<char>(std::min<std::uint64_t>(size, in.left()));
+  in.read(file.raw_.data(), file.raw_.size(), "its end");
+  file.view_ = {file.raw_.data(), file.raw_.size()};
+  return file;
+}
+
 void InputFile::fail(const char* at, std::string_view cause) const {
   const char* begin = bytes().data();
   if (!is_text_) throw InputError(fmt::format("{}: byte {}: {}", name_, at - begin, cause));
-  const auto line = 1 + std::max(std::count(begin, at, '\n'), std::count(begin, at, '\r'));
-  throw InputError(fmt::format("{}:{}: {}", name_, line, cause));
+  auto feeds = std::count(begin, at, '\n'), returns = std::count(begin, at, '\r');
+  constexpr std::uint64_t kPiece = 1 << 22;
+  for (std::uint64_t done = 0; done < first_; done += kPiece) {
+    const InputFile before = slice(name_, done, std::min(kPiece, first_ - done));
+    feeds += std::ranges::count(before.bytes(), '\n');
+    returns += std::ranges::count(before.bytes(), '\r');
+  }
+  throw InputError(fmt::format("{}:{}: {}", name_, 1 + std::max(feeds, returns), cause));
 }
 
 }  // namespace ba_gpu

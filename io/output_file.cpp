@@ -31,7 +31,8 @@ void end_line(Text& text) {
   text.push_back('\n');
 }
 
-OutputFile::OutputFile(const std::filesystem::path& path) : path_(path), compression_(compression_of_name(path)) {
+OutputFile::OutputFile(const std::filesystem::path& path, Compression compression)
+    : path_(path), compression_(compression) {
   struct stat old {};
   const bool exists = stat(path.c_str(), &old) == 0;
   if (exists && !S_ISREG(old.st_mode)) {  // A pipe or a device cannot be replaced.

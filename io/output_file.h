@@ -32,7 +32,8 @@ void append_line(Text& text, Values... values) {
 /// A name that ends in .gz or .bz2 is compressed. Failures throw InputError.
 class OutputFile {
  public:
-  explicit OutputFile(const std::filesystem::path& path);
+  explicit OutputFile(const std::filesystem::path& path) : OutputFile(path, compression_of_name(path)) {}
+  OutputFile(const std::filesystem::path& path, Compression compression);
   OutputFile(const OutputFile&) = delete;
   OutputFile& operator=(const OutputFile&) = delete;
   ~OutputFile();

@@ -1,0 +1,105 @@
+#include "io/shards/checkpoint.h"
+
+#include "io/byte_reader.h"
+#include "support/fingerprint.h"
+
+namespace ba_gpu {
+namespace {
+
+struct CheckpointHeader {
+  static constexpr std::array<char, 8> kMagic{'B', 'A', 'G', 'P', 'U', 'C', 'K', 'P'};
+  static constexpr std::uint64_t kVersion = 1;
+
+  std::array<char, 8> magic;
+  std::uint64_t version, problem, camera_values, points, checksum;
+};
+
+/// Calls visit(value) for each of the cameras' values, in the file's order.
+template <class AnyProblem, class Visit>
+void for_each_camera_value(AnyProblem& problem, const Visit& visit) {
+  for (auto* list : {&problem.poses, &problem.mounts}) {
+    for (auto& pose : *list) {
+      for (auto& value : pose.rotation) visit(value);
+      for (auto& value : pose.translation) visit(value);
+    }
+  }
+  for (auto& lens : problem.lenses) {
+    for (auto& value : lens.params) visit(value);
+  }
+}
+
+std::vector<double> camera_values(const Problem& problem) {
+  std::vector<double> values;
+  for_each_camera_value(problem, [&](double value) { values.push_back(value); });
+  return values;
+}
+
+/// A sum over the points, so that it does not depend on how they are shared out.
+std::uint64_t checksum(const std::vector<double>& cameras, std::span<const Point> points, std::size_t first,
+                       Ranks& ranks) {
+  std::uint64_t sum = 0;
+  for (const Point& point : points) sum += Fingerprint().add(first++, point).value();
+  return Fingerprint().add(cameras, ranks.sum(sum)).value();
+}
+
+}  // namespace
+
+Checkpoints::Checkpoints(const Problem& shard, Ranks& ranks)
+    : ranks_(ranks),
+      points_(shard.points.size() - shard.priors.points.size()),
+      first_point_(ranks.offset_of(points_)),
+      all_points_(ranks.sum(points_)) {
+  std::uint64_t sum = 0;
+  for (const Observation& seen : shard.observations)
+    sum += seen.point < points_ ? Fingerprint().add(seen.image, first_point_ + seen.point, seen.x, seen.y).value() : 0;
+  Fingerprint print;
+  print.add(ranks.sum(sum), all_points_, shard.poses.size(), shard.mounts.size());
+  for (const Lens& lens : shard.lenses) print.add(lens.model);
+  for (const Image& image : shard.images) print.add(image.pose, image.lens, image.mount);
+  problem_ = print.value();
+}
+
+void Checkpoints::save(const std::filesystem::path& path, const Problem& state) const {
+  const std::vector<double> cameras = camera_values(state);
+  const CheckpointHeader header{CheckpointHeader::kMagic,
+                                CheckpointHeader::kVersion,
+                                problem_,
+                                cameras.size(),
+                                all_points_,
+                                checksum(cameras, std::span(state.points).first(points_), first_point_, ranks_)};
+  const auto file = ranks_.is_first() ? std::make_unique<OutputFile>(path, Compression::none) : nullptr;
+  if (file) {
+    file->write({reinterpret_cast<const char*>(&header), sizeof header});
+    file->write({reinterpret_cast<const char*>(cameras.data()), cameras.size() * sizeof(double)});
+  }
+  write_in_turn(file.get(), ranks_, points_, 1, [&](Text& text, std::size_t k) {
+    text.append(std::string_view(reinterpret_cast<const char*>(&state.points[k]), sizeof(Point)));
+  });
+  if (file) file->commit();
+}
+
+void Checkpoints::load(const std::filesystem::path& path, Problem& shard) const {
+  const auto refusal = [&](std::string_view cause) { return InputError(fmt::format("{}: {}", path.string(), cause)); };
+  ByteReader in(path);
+  const auto header = in.get<CheckpointHeader>("the end of a checkpoint's header");
+  std::vector<double> cameras = camera_values(shard);
+  if (header.magic != CheckpointHeader::kMagic) throw refusal("it is not a checkpoint");
+  if (header.version != CheckpointHeader::kVersion)
+    throw refusal(fmt::format("the checkpoint is of version {}, and this program reads {}", header.version,
+                              CheckpointHeader::kVersion));
+  if (header.problem != problem_ || header.points != all_points_ || header.camera_values != cameras.size())
+    throw refusal("the checkpoint belongs to another problem: its cameras, points or observations differ");
+  if (const std::size_t bytes = cameras.size() * sizeof(double) + all_points_ * sizeof(Point); in.left() != bytes)
+    throw refusal(in.left() < bytes ? "the checkpoint is cut short" : "the checkpoint is damaged: it is too long");
+
+  std::vector<Point> points(points_);
+  in.read(cameras.data(), cameras.size() * sizeof(double), "its cameras");
+  in.seek(in.position() + first_point_ * sizeof(Point));
+  in.read(points.data(), points.size() * sizeof(Point), "its points");
+  if (checksum(cameras, points, first_point_, ranks_) != header.checksum) throw refusal("the checkpoint is damaged");
+  std::size_t next = 0;
+  for_each_camera_value(shard, [&](double& value) { value = cameras[next++]; });
+  std::ranges::copy(points, shard.points.begin());
+}
+
+}  // namespace ba_gpu
