@@ -6,7 +6,7 @@ SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 
 PACKAGES := g++ cmake libeigen3-dev libxsimd-dev libcli11-dev nlohmann-json3-dev libfmt-dev libfast-float-dev \
             libnanoflann-dev zlib1g-dev libbz2-dev libproj-dev libsqlite3-dev
-TEST_PACKAGES := libgtest-dev libthrust-dev libboost-context-dev python3-dev python3-venv
+TEST_PACKAGES := libgtest-dev libthrust-dev libboost-context-dev python3-dev python3-venv libopenmpi-dev openmpi-bin
 
 # $(call install,PACKAGES) installs those that are missing.
 install = missing=; if command -v dpkg-query >/dev/null; then for package in $(1); do \

@@ -92,16 +92,17 @@ void Fixing::apply(Model& model) const {
   }
 }
 
-void Fixing::hold_gauge(Model& model) const {
+void Fixing::hold_gauge(Model& model, Ranks& ranks) const {
   if (!two_cameras || !points.empty()) return;
   Problem& problem = model.problem;
   const Metadata& metadata = *model.metadata;
-  std::vector<bool> is_observed(problem.images.size());
-  for (const Observation& seen : problem.observations) is_observed[seen.image] = true;
+  std::vector<Index> views(problem.images.size());
+  for (const Observation& seen : problem.observations) ++views[seen.image];
+  ranks.add_up<Index>(views);
   std::vector<Index> images;
   for (Index k = 0; k < problem.images.size(); ++k) {
     const Index mount = problem.images[k].mount;
-    if (is_observed[k] && (mount == kNoMount || problem.mounts[mount].fixed)) images.push_back(k);
+    if (views[k] > 0 && (mount == kNoMount || problem.mounts[mount].fixed)) images.push_back(k);
   }
   if (!metadata.lenses.empty()) std::ranges::sort(images, {}, [&](Index k) { return metadata.images[k].id; });
   hold_two_cameras(problem, images);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "commands.h"
+#include "support/ranks.h"
 
 namespace ba_gpu::cli {
 
@@ -14,7 +15,7 @@ struct Fixing {
   void add_flags(CLI::App& command);
   void apply(Model& model) const;
   /// Call once the problem has its priors, and only the observations that take part.
-  void hold_gauge(Model& model) const;
+  void hold_gauge(Model& model, Ranks& ranks) const;
 };
 
 /// Keeps the observations of short tracks out of a solve, and so their points where they are.

@@ -4,6 +4,7 @@
 
 #include "ba_gpu/solve.h"
 #include "commands.h"
+#include "launch.h"
 
 namespace {
 
@@ -29,6 +30,9 @@ int run(int argc, char** argv) {
       !app.get_subcommands([&](const CLI::App* command) { return command->get_name() == words[0]; }).empty();
   if (!names_command && words[0] != "-h" && words[0] != "--help" && words[0] != "--version")
     words.insert(words.begin(), "solve");
+  if (Launch::get().has_several() && names_command && words[0] != "solve" && words[0] != "bundle_adjuster")
+    throw ba_gpu::InputError(
+        fmt::format("{} cannot run on several ranks; only solve and bundle_adjuster can", words[0]));
   std::reverse(words.begin(), words.end());
   try {
     app.parse(words);
@@ -43,10 +47,7 @@ int fail(const char* cause, int status) {
   return status;
 }
 
-}  // namespace
-
-int main(int argc, char** argv) {
-  std::signal(SIGXFSZ, SIG_IGN);  // A file size limit then fails the write, which is reported and cleaned up.
+int run_and_report(int argc, char** argv) {
   try {
     return run(argc, argv);
   } catch (const ba_gpu::InputError& error) {
@@ -56,4 +57,14 @@ int main(int argc, char** argv) {
   } catch (const std::exception& error) {
     return fail(error.what(), ba_gpu::cli::kFailed);
   }
+}
+
+}  // namespace
+
+int main(int argc, char** argv) {
+  std::signal(SIGXFSZ, SIG_IGN);  // A file size limit then fails the write, which is reported and cleaned up.
+  ba_gpu::cli::Launch& launch = ba_gpu::cli::Launch::get();
+  const int status = run_and_report(argc, argv);
+  launch.close(status);
+  return status;
 }

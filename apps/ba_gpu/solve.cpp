@@ -1,84 +1,20 @@
 #include "solve.h"
 
-#include "ba_gpu/solve.h"
+#include "backends.h"
 #include "io/metadata.h"
 #include "io/output_file.h"
-#include "io/report/kernel_charts.h"
 #include "io/report/solve_report.h"
+#include "io/shards/checkpoint.h"
+#include "io/shards/dealt_problem.h"
 #include "io/survey/results.h"
+#include "launch.h"
+#include "shards.h"
+#include "solve_summary.h"
+#include "support/fingerprint.h"
 #include "support/stopwatch.h"
 
 namespace ba_gpu::cli {
 namespace {
-
-void print_iteration(const Iteration& it) {
-  if (it.index == 0) fmt::print(stderr, "iter           cost   damping  linear   seconds  kernel\n");
-  std::string tuned;
-  for (const char* name : {"sigma", "alpha", "phi"}) {
-    if (it.kernel.contains(name)) tuned += fmt::format("{} {:.3g}  ", name, it.kernel.at(name));
-  }
-  fmt::print(stderr, "{:4} {:14.8g} {:9.1e} {:>7} {:9.4f}  {}{}\n", it.index, it.cost, it.damping,
-             it.index == 0       ? ""
-             : it.pcg_steps == 0 ? "direct"
-                                 : fmt::format("pcg {}", it.pcg_steps),
-             it.seconds, tuned, it.accepted ? "" : "rejected");
-}
-
-void print_summary(const Problem& problem, const Summary& summary) {
-  fmt::print("problem   {} images, {} points, {} observations\n", problem.images.size(), problem.points.size(),
-             problem.observations.size());
-  fmt::print("backend   {} ({})\n", summary.backend, summary.backend_detail);
-  fmt::print("result    {} after {} iterations in {:.3g} s: {}\n", to_string(summary.termination),
-             summary.iterations.size() - 1, summary.seconds, summary.message);
-  fmt::print("cost      {:.10g} -> {:.10g}\n", summary.initial_cost, summary.final_cost);
-  fmt::print("rms error {:.4g} px -> {:.4g} px over all observations; {:.4g} px over the inliers\n",
-             summary.initial_rms_px, summary.final_rms_px, summary.inlier_rms_px);
-  fmt::print("kernel    {}; {:.1f}% outliers\n", describe(summary.kernel, "px"), 100 * summary.outlier_share);
-  for (const auto& [family, evidence] : summary.kernel.evidence())
-    fmt::print("evidence  {:<18} {:.1f}\n", family, evidence);
-  const auto note = [](std::size_t count, const char* what) {
-    if (count > 0) fmt::print("note      {} {}\n", count, what);
-  };
-  note(summary.observations_behind_camera, "observations are of points behind their camera");
-  note(summary.undetermined_points, "points are seen once or without parallax, so their depth is not determined");
-  note(summary.unobserved_points, "points have no observations and were left as they were");
-  note(summary.unobserved_images, "images have no observations and were left as they were");
-}
-
-Json summary_json(const std::string& input, const Problem& problem, const Summary& summary) {
-  Json kernel = to_json(summary.kernel), trace = Json::array();
-  kernel["outlier_share"] = summary.outlier_share;
-  for (const Iteration& it : summary.iterations) {
-    if (it.accepted)
-      trace.push_back(
-          {{"seconds", it.seconds}, {"cost", it.cost}, {"iteration", it.index}, {"pcg_steps", it.pcg_steps}});
-  }
-  return {{"input", input},
-          {"version", version()},
-          {"backend", summary.backend},
-          {"backend_detail", summary.backend_detail},
-          {"termination", to_string(summary.termination)},
-          {"message", summary.message},
-          {"images", problem.images.size()},
-          {"points", problem.points.size()},
-          {"observations", problem.observations.size()},
-          {"iterations", summary.iterations.size() - 1},
-          {"seconds", summary.seconds},
-          {"phase_seconds", summary.phase_seconds},
-          {"initial_cost", summary.initial_cost},
-          {"final_cost", summary.final_cost},
-          {"initial_rms_px", summary.initial_rms_px},
-          {"final_rms_px", summary.final_rms_px},
-          {"inlier_rms_px", summary.inlier_rms_px},
-          {"observations_behind_camera", summary.observations_behind_camera},
-          {"undetermined_points", summary.undetermined_points},
-          {"unobserved_points", summary.unobserved_points},
-          {"unobserved_images", summary.unobserved_images},
-          {"warnings", summary.warnings},
-          {"inliers_are_reliable", summary.inliers_are_reliable},
-          {"kernel", kernel},
-          {"trace", trace}};
-}
 
 void check_output(const std::filesystem::path& output, Format format) {
   if (format != Format::colmap_binary && format != Format::colmap_text) return check_writable({output});
@@ -88,79 +24,184 @@ void check_output(const std::filesystem::path& output, Format format) {
   if (!output.empty()) check_writable({output / "cameras.bin"});
 }
 
+/// The first flag that needs the whole model in one place; null if none does.
+const char* flag_that_needs_all(const SolveArguments& arguments, Format input) {
+  for (const auto& [is_given, flag] : {std::pair{!arguments.residuals.empty(), "--residuals"},
+                                       {!arguments.report.empty(), "--report"},
+                                       {!arguments.covariance.empty(), "--covariance"},
+                                       {arguments.drop_outliers, "--drop-outliers"},
+                                       {!arguments.fixing.points.empty(), "--fix-points"},
+                                       {arguments.format.value_or(input) != input, "another output format"}}) {
+    if (is_given) return flag;
+  }
+  return nullptr;
+}
+
+/// One run of the command. With several ranks, either each reads and writes its shard, or else the first has the whole
+/// model and the others only take part in the solve.
+class SolveRun {
+ public:
+  SolveRun(SolveArguments& arguments, Ranks& ranks)
+      : arguments_(arguments), options_(arguments.options), ranks_(ranks) {}
+
+  int run() {
+    options_.validate();
+    options_.threads = threads_of_a_rank(options_.threads, ranks_);
+    if (!ranks_.agree_on(Fingerprint().add(arguments_.input, arguments_.output).value()))
+      throw InputError("the ranks were given different files; to have each solve its own, set BA_GPU_ALONE=1");
+    read();
+    const bool has_model = write_shard_ || ranks_.is_first();
+    if (has_model) prepare();
+    options_.covariances =
+        ranks_.any(!arguments_.covariance.empty() || (!arguments_.report.empty() && !model_.problem.priors.empty()));
+
+    catch_interrupts();
+    ShortTracks short_tracks(model_.problem, arguments_.fixing.min_track_length);
+    if (has_model) arguments_.fixing.hold_gauge(model_, holders());
+    if (write_shard_ || !ranks_.are_several()) {
+      adjust(model_.problem);
+    } else {
+      DealtProblem dealt(model_.problem, ranks_);
+      adjust(dealt.shard);
+      dealt.collect(model_.problem, summary_);
+    }
+    short_tracks.put_back(model_.problem, summary_);
+    if (has_model) survey_->detach(model_, summary_);
+    print_warnings(summary_.warnings);
+    return ranks_.any(has_model && !write()) ? kFailed : kSolved;
+  }
+
+ private:
+  /// Those that have a part of model_.
+  Ranks& holders() { return write_shard_ ? ranks_ : Ranks::alone(); }
+
+  void read() {
+    const Stopwatch watch;
+    const std::optional<Format> format =
+        ranks_.are_several() ? shardable_format(arguments_.input, ranks_) : std::nullopt;
+    const char* obstacle = format ? flag_that_needs_all(arguments_, *format) : "this input";
+    if (format && obstacle == nullptr) {
+      Shard shard = read_shard(arguments_.input, *format, ranks_, options_.threads);
+      model_ = std::move(shard.model);
+      write_shard_ = std::move(shard.write);
+    } else if (ranks_.is_first()) {
+      model_ = load_model(arguments_.input, options_.threads);
+      if (ranks_.are_several()) fmt::print(stderr, "note: for {}, rank 0 holds the whole model\n", obstacle);
+    }
+    const Problem& problem = model_.problem;
+    sizes_ = {problem.images.size(), ranks_.sum(problem.points.size()), ranks_.sum(problem.observations.size())};
+    if (sizes_.observations == 0) throw InputError(arguments_.input + ": there are no observations to adjust");
+    read_seconds_ = watch.seconds();
+  }
+
+  void prepare() {
+    arguments_.fixing.apply(model_);
+    before_ = std::make_unique<Snapshot>(model_.problem);
+    survey_ = std::make_unique<AttachedSurvey>(model_, arguments_.survey);
+    for (const std::string& note : survey_->notes) fmt::print(stderr, "note: {}\n", note);
+    options_.image_name = image_namer(model_);
+    if (!ranks_.is_first()) return;
+    check_output(arguments_.output, arguments_.format.value_or(model_.format));
+    check_writable(
+        {arguments_.json, arguments_.residuals, arguments_.report, arguments_.covariance, arguments_.checkpoint});
+  }
+
+  void adjust(Problem& problem) {
+    const bool saves = !arguments_.checkpoint.empty();
+    const auto checkpoints =
+        saves || !arguments_.resume.empty() ? std::make_unique<Checkpoints>(problem, ranks_) : nullptr;
+    if (!arguments_.resume.empty()) checkpoints->load(arguments_.resume, problem);
+    Stopwatch since_save;
+    const auto watcher = [&](const Iteration& it, const std::function<Problem()>& state) {
+      if (!arguments_.quiet) print_iteration(it);
+      const bool stops = ranks_.any(interrupted());
+      if (saves && ranks_.any(stops || since_save.seconds() >= arguments_.checkpoint_seconds)) {
+        checkpoints->save(arguments_.checkpoint, state());
+        since_save = {};
+      }
+      return !stops;
+    };
+    summary_ = solve_with(problem, options_, usual_factory(options_), ranks_, watcher);
+    if (saves && summary_.termination != Termination::cancelled) checkpoints->save(arguments_.checkpoint, problem);
+  }
+
+  /// False if it is refused.
+  bool write_output() {
+    const std::string& output = arguments_.output;
+    if (output.empty()) return true;
+    if (write_shard_) {
+      for (const std::string& note : write_shard_(model_, output)) fmt::print(stderr, "note: {}: {}\n", output, note);
+    } else if (!arguments_.drop_outliers) {
+      save_model(model_, output, arguments_.format, options_.threads);
+    } else if (summary_.inliers_are_reliable) {
+      const Model kept = keep_observations(model_, summary_.inliers);
+      save_model(kept, output, arguments_.format, options_.threads);
+      fmt::print(stderr, "note: {}: {} observations and {} points are left out\n", output,
+                 sizes_.observations - kept.problem.observations.size(), sizes_.points - kept.problem.points.size());
+    } else {
+      fmt::print(stderr,
+                 "error: --drop-outliers is refused, as this fit cannot be trusted to tell outliers from good data. "
+                 "{} was not written; without the flag it will be\n",
+                 output);
+      return false;
+    }
+    if (ranks_.is_first() && !survey_->priors.empty())
+      save_json(frame_path(output, arguments_.format.value_or(model_.format)), frame_json(*survey_));
+    return true;
+  }
+
+  /// Returns whether all went well.
+  bool write() {
+    const Stopwatch watch;
+    const bool is_written = write_output();
+    if (!ranks_.is_first()) return true;
+    const AttachedSurvey& survey = *survey_;
+    Json json = summary_json(arguments_.input, sizes_, summary_);
+    json.update(survey_json(model_, survey, summary_));
+    json["read_seconds"] = read_seconds_;
+    json["write_seconds"] = watch.seconds();
+    json["ranks"] = ranks_.size();
+    if (ranks_.are_several()) json["traffic"] = traffic_json(ranks_, summary_);
+    save_json(arguments_.json, json);
+    if (!arguments_.residuals.empty()) write_residuals(arguments_.residuals, model_, summary_, options_.threads);
+    const bool lacks_covariances = !arguments_.covariance.empty() && summary_.covariances.gauge.empty();
+    if (!arguments_.covariance.empty() && !lacks_covariances)
+      write_covariances(arguments_.covariance, model_, survey, summary_, options_.threads);
+    if (!arguments_.report.empty()) {
+      if (!survey.priors.empty() || !arguments_.resume.empty()) before_->lay_over(model_.problem);
+      write_file(arguments_.report,
+                 solve_report(arguments_.input, *before_, model_.problem, summary_, survey_facts(survey, summary_),
+                              survey_sections(model_, survey, summary_)));
+    }
+    print_summary(sizes_, summary_);
+    if (ranks_.are_several()) fmt::print("ranks     {}\n", ranks_.size());
+    print_survey(survey, summary_);
+    fmt::print("output    {}\n", !is_written                 ? "none"
+                                 : arguments_.output.empty() ? "none; give -o to keep the result"
+                                                             : arguments_.output);
+    return is_written && !lacks_covariances && summary_.termination != Termination::failed &&
+           summary_.termination != Termination::cancelled;
+  }
+
+  SolveArguments& arguments_;
+  Options& options_;
+  Ranks& ranks_;
+  Model model_;
+  decltype(Shard::write) write_shard_;  // Empty unless model_ is a shard.
+  Sizes sizes_{};
+  double read_seconds_ = 0;
+  std::unique_ptr<Snapshot> before_;
+  std::unique_ptr<AttachedSurvey> survey_;
+  Summary summary_;
+};
+
 }  // namespace
 
 int run_solve(SolveArguments& arguments) {
-  Options& options = arguments.options;
-  options.validate();
-  const Stopwatch reading;
-  Model model = load_model(arguments.input, options.threads);
-  const double read_seconds = reading.seconds();
-  if (model.problem.observations.empty()) throw InputError(arguments.input + ": there are no observations to adjust");
-  arguments.fixing.apply(model);
-  Snapshot before(model.problem);
-  AttachedSurvey survey(model, arguments.survey);
-  for (const std::string& note : survey.notes) fmt::print(stderr, "note: {}\n", note);
-  const Format format = arguments.format.value_or(model.format);
-  check_output(arguments.output, format);
-  check_writable({arguments.json, arguments.residuals, arguments.report, arguments.covariance});
-  options.covariances = !arguments.covariance.empty() || (!arguments.report.empty() && !model.problem.priors.empty());
-
-  catch_interrupts();
-  options.progress = [&](const Iteration& it) {
-    if (!arguments.quiet) print_iteration(it);
-    return !interrupted();
-  };
-  options.image_name = image_namer(model);
-  ShortTracks short_tracks(model.problem, arguments.fixing.min_track_length);
-  arguments.fixing.hold_gauge(model);
-  Summary summary = solve(model.problem, options);
-  short_tracks.put_back(model.problem, summary);
-  survey.detach(model, summary);
-  print_warnings(summary.warnings);
-
-  const Stopwatch writing;
-  const bool drops = !arguments.output.empty() && arguments.drop_outliers,
-             refuses = drops && !summary.inliers_are_reliable;
-  if (refuses) {
-    fmt::print(stderr,
-               "error: --drop-outliers is refused, as this fit cannot be trusted to tell outliers from good data. "
-               "{} was not written; without the flag it will be\n",
-               arguments.output);
-  } else if (drops) {
-    const Model kept = keep_observations(model, summary.inliers);
-    save_model(kept, arguments.output, arguments.format, options.threads);
-    fmt::print(stderr, "note: {}: {} observations and {} points are left out\n", arguments.output,
-               model.problem.observations.size() - kept.problem.observations.size(),
-               model.problem.points.size() - kept.problem.points.size());
-  } else if (!arguments.output.empty()) {
-    save_model(model, arguments.output, arguments.format, options.threads);
-  }
-  if (!arguments.output.empty() && !refuses && !survey.priors.empty())
-    save_json(frame_path(arguments.output, format), frame_json(survey));
-  Json json = summary_json(arguments.input, model.problem, summary);
-  json.update(survey_json(model, survey, summary));
-  json["read_seconds"] = read_seconds;
-  json["write_seconds"] = writing.seconds();
-  save_json(arguments.json, json);
-  if (!arguments.residuals.empty()) write_residuals(arguments.residuals, model, summary, options.threads);
-  const bool lacks_covariances = !arguments.covariance.empty() && summary.covariances.gauge.empty();
-  if (!arguments.covariance.empty() && !lacks_covariances)
-    write_covariances(arguments.covariance, model, survey, summary, options.threads);
-  if (!arguments.report.empty()) {
-    if (!survey.priors.empty()) before.lay_over(model.problem);
-    write_file(arguments.report, solve_report(arguments.input, before, model.problem, summary,
-                                              survey_facts(survey, summary), survey_sections(model, survey, summary)));
-  }
-  print_summary(model.problem, summary);
-  print_survey(survey, summary);
-  fmt::print("output    {}\n", refuses                    ? "none"
-                               : arguments.output.empty() ? "none; give -o to keep the result"
-                                                          : arguments.output);
-  return refuses || lacks_covariances || summary.termination == Termination::failed ||
-                 summary.termination == Termination::cancelled
-             ? kFailed
-             : kSolved;
+  Ranks& ranks = Launch::get().ranks();
+  int status = kFailed;
+  ranks.together([&] { status = SolveRun(arguments, ranks).run(); });
+  return status;
 }
 
 void add_solve_flags(CLI::App& command, SolveArguments& arguments) {
@@ -175,6 +216,16 @@ void add_solve_flags(CLI::App& command, SolveArguments& arguments) {
   command.add_option("--residuals", arguments.residuals, "Write each observation's residual, weight and inlier flag")
       ->type_name("FILE.csv");
   command.add_option("--report", arguments.report, "Write a page of charts that works offline")->type_name("FILE.html");
+  auto* checkpoint =
+      command
+          .add_option("--checkpoint", arguments.checkpoint, "Save the state now and then, on SIGTERM and at the end")
+          ->type_name("FILE");
+  command.add_option("--checkpoint-every", arguments.checkpoint_seconds, "Seconds between saves")
+      ->type_name("SECONDS")
+      ->capture_default_str()
+      ->check(CLI::NonNegativeNumber)
+      ->needs(checkpoint);
+  command.add_option("--resume", arguments.resume, "Go on from a checkpoint of the same INPUT")->type_name("FILE");
   command.add_flag("-q,--quiet", arguments.quiet, "No iteration table");
 }
 

@@ -6,7 +6,8 @@
 namespace ba_gpu::cli {
 
 struct SolveArguments {
-  std::string input, output, json, residuals, report, covariance;
+  std::string input, output, json, residuals, report, covariance, checkpoint, resume;
+  double checkpoint_seconds = 300;
   std::optional<Format> format;
   Options options;
   Fixing fixing;

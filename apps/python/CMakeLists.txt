@@ -19,8 +19,10 @@ foreach(path IN LISTS modules ITEMS ${CMAKE_CURRENT_SOURCE_DIR}/ba_gpu/colmap ${
 endforeach()
 
 set(packaged _core ba_gpu)
-if(TARGET ba_gpu_cuda)
-  list(APPEND packaged ba_gpu_cuda)
-endif()
+foreach(module ba_gpu_cuda ba_gpu_mpi)
+  if(TARGET ${module})
+    list(APPEND packaged ${module})
+  endif()
+endforeach()
 add_custom_target(ba_gpu_python DEPENDS ${packaged})
 install(TARGETS ${packaged} DESTINATION ba_gpu COMPONENT python EXCLUDE_FROM_ALL)

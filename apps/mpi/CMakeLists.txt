@@ -1,0 +1,10 @@
+set(MPI_CXX_SKIP_MPICXX ON)
+find_package(MPI QUIET COMPONENTS CXX)
+message(STATUS "ba_gpu: MPI module ${MPI_CXX_FOUND}")
+if(MPI_CXX_FOUND)
+  add_library(ba_gpu_mpi MODULE module.cpp)
+  target_include_directories(ba_gpu_mpi PRIVATE ${PROJECT_SOURCE_DIR}/core/include)
+  target_link_libraries(ba_gpu_mpi PRIVATE MPI::MPI_CXX)
+  set_target_properties(ba_gpu_mpi PROPERTIES CXX_VISIBILITY_PRESET hidden INSTALL_RPATH_USE_LINK_PATH ON
+                        LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+endif()
