@@ -1,4 +1,4 @@
-file(GLOB sources CONFIGURE_DEPENDS *.cpp report/*.cpp)
+file(GLOB sources CONFIGURE_DEPENDS bytes/*.cpp models/*.cpp scans/*.cpp graphs/*.cpp report/*.cpp)
 add_library(ba_gpu_io STATIC ${sources})
 compile_by_folder(ba_gpu_io)
 target_include_directories(ba_gpu_io PUBLIC

@@ -4,7 +4,7 @@
 
 #include <set>
 
-#include "io/scanner.h"
+#include "io/bytes/scanner.h"
 #include "solve.h"
 
 namespace ba_gpu::cli {

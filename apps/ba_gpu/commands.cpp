@@ -5,8 +5,8 @@
 #include <atomic>
 #include <csignal>
 
-#include "io/metadata.h"
-#include "io/output_file.h"
+#include "io/bytes/output_file.h"
+#include "io/models/metadata.h"
 #include "robust/kernel_spec.h"
 
 namespace ba_gpu::cli {

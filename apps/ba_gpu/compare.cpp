@@ -2,7 +2,7 @@
 
 #include "ba_gpu/solve.h"
 #include "fixing.h"
-#include "io/output_file.h"
+#include "io/bytes/output_file.h"
 #include "io/report/chart.h"
 #include "io/report/solve_report.h"
 #include "io/report/table.h"

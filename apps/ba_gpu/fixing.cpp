@@ -6,7 +6,7 @@
 #include <map>
 
 #include "adjust/gauge.h"
-#include "io/metadata.h"
+#include "io/models/metadata.h"
 
 namespace ba_gpu::cli {
 namespace {

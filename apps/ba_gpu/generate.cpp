@@ -2,7 +2,7 @@
 
 #include "commands.h"
 #include "geometry/camera_models.h"
-#include "io/output_file.h"
+#include "io/bytes/output_file.h"
 
 namespace ba_gpu::cli {
 namespace {

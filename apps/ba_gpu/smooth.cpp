@@ -3,8 +3,8 @@
 #include <numeric>
 
 #include "commands.h"
-#include "io/graph_formats.h"
-#include "io/output_file.h"
+#include "io/bytes/output_file.h"
+#include "io/graphs/graph_formats.h"
 #include "io/report/kernel_charts.h"
 #include "io/report/table.h"
 #include "support/statistics.h"

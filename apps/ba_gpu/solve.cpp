@@ -1,8 +1,8 @@
 #include "solve.h"
 
 #include "backends.h"
-#include "io/metadata.h"
-#include "io/output_file.h"
+#include "io/bytes/output_file.h"
+#include "io/models/metadata.h"
 #include "io/report/solve_report.h"
 #include "io/shards/checkpoint.h"
 #include "io/shards/dealt_problem.h"

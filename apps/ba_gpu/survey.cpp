@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "io/metadata.h"
+#include "io/models/metadata.h"
 #include "io/survey/results.h"
 
 namespace ba_gpu::cli {

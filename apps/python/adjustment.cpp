@@ -4,7 +4,7 @@
 #include "ba_gpu/solve.h"
 #include "bindings.h"
 #include "geometry/camera_models.h"
-#include "io/metadata.h"
+#include "io/models/metadata.h"
 
 namespace ba_gpu::python {
 namespace {

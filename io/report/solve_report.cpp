@@ -1,8 +1,8 @@
 #include "io/report/solve_report.h"
 
 #include "geometry/similarity.h"
-#include "io/metadata.h"
-#include "io/output_file.h"
+#include "io/bytes/output_file.h"
+#include "io/models/metadata.h"
 #include "io/report/kernel_charts.h"
 #include "io/report/table.h"
 #include "support/statistics.h"

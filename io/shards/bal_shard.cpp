@@ -3,8 +3,8 @@
 
 #include <numeric>
 
-#include "io/bal_parts.h"
-#include "io/byte_reader.h"
+#include "io/bytes/byte_reader.h"
+#include "io/models/bal_parts.h"
 #include "io/shards/shard.h"
 
 namespace ba_gpu {

@@ -1,6 +1,6 @@
 #include "io/shards/checkpoint.h"
 
-#include "io/byte_reader.h"
+#include "io/bytes/byte_reader.h"
 #include "support/fingerprint.h"
 
 namespace ba_gpu {

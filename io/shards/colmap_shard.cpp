@@ -1,7 +1,7 @@
 // Each rank walks through the files and keeps its own part. Keypoints never change, so the output gets them straight
 // from the input.
 
-#include "io/colmap_parts.h"
+#include "io/models/colmap_parts.h"
 #include "io/shards/shard.h"
 
 namespace ba_gpu {

@@ -2,7 +2,7 @@
 
 #include <numeric>
 
-#include "io/colmap_stream.h"
+#include "io/models/colmap_stream.h"
 
 namespace ba_gpu {
 namespace {

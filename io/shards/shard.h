@@ -2,8 +2,8 @@
 // Models that no rank holds whole. Each has all the cameras, and a run of the points with their tracks. All of these
 // functions are collective.
 
-#include "io/formats.h"
-#include "io/output_file.h"
+#include "io/bytes/output_file.h"
+#include "io/models/formats.h"
 #include "support/ranks.h"
 
 namespace ba_gpu {

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "io/scanner.h"
+#include "io/bytes/scanner.h"
 
 namespace ba_gpu {
 

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cstdio>
 
-#include "io/scanner.h"
+#include "io/bytes/scanner.h"
 #include "io/survey/positions.h"
 #include "io/survey/shared_library.h"
 

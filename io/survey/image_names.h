@@ -3,7 +3,7 @@
 #include <map>
 #include <set>
 
-#include "io/metadata.h"
+#include "io/models/metadata.h"
 
 namespace ba_gpu {
 

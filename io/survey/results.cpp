@@ -1,8 +1,8 @@
 #include "io/survey/results.h"
 
 #include "geometry/camera_models.h"
-#include "io/metadata.h"
-#include "io/output_file.h"
+#include "io/bytes/output_file.h"
+#include "io/models/metadata.h"
 #include "io/report/table.h"
 
 namespace ba_gpu {

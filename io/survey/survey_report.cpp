@@ -4,7 +4,7 @@
 #include <numeric>
 
 #include "geometry/camera_models.h"
-#include "io/metadata.h"
+#include "io/models/metadata.h"
 #include "io/report/chart.h"
 #include "io/report/table.h"
 #include "io/survey/results.h"

@@ -2,7 +2,7 @@
 
 #include <csignal>
 
-#include "io/compression.h"
+#include "io/bytes/compression.h"
 #include "tests/helpers.h"
 
 namespace ba_gpu::test {

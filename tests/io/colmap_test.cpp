@@ -1,4 +1,4 @@
-#include "io/metadata.h"
+#include "io/models/metadata.h"
 #include "tests/helpers.h"
 
 namespace ba_gpu::test {

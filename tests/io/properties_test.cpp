@@ -1,7 +1,7 @@
 // Seeded properties of all the model formats.
 
 #include "geometry/camera_models.h"
-#include "io/metadata.h"
+#include "io/models/metadata.h"
 #include "support/random.h"
 #include "tests/helpers.h"
 

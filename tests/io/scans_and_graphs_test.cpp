@@ -1,4 +1,4 @@
-#include "io/graph_formats.h"
+#include "io/graphs/graph_formats.h"
 #include "io/report/table.h"
 #include "tests/helpers.h"
 

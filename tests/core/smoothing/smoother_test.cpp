@@ -1,7 +1,7 @@
 #include <Eigen/Cholesky>
 
 #include "ba_gpu/factors.h"
-#include "io/graph_formats.h"
+#include "io/graphs/graph_formats.h"
 #include "smoothing/dog_leg.h"
 #include "smoothing/extra_states.h"
 #include "smoothing/prediction.h"

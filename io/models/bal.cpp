@@ -1,0 +1,137 @@
+#include <algorithm>
+
+#include "io/models/bal_parts.h"
+#include "support/size_limits.h"
+
+namespace ba_gpu {
+
+BalHeader::BalHeader(Scanner& in) {
+  while (in.peek().starts_with('#')) in.raw_line();
+  cameras = in.index("the BAL header's number of cameras", kMostImages + 1);
+  points = in.index("the BAL header's number of points", kMostItems + 1);
+  observations = in.index("the BAL header's number of observations", kMostItems + 1);
+}
+
+std::string BalHeader::shortfall(std::size_t held) const {
+  return fmt::format(
+      "the header promises {} cameras, {} points and {} observations, or {} numbers, but the file holds {}; is it cut "
+      "short?",
+      cameras, points, observations, words(), held);
+}
+
+void BalHeader::reject(Scanner& in, std::size_t word) const {
+  if (word < first_camera_word()) {
+    const std::string what =
+        fmt::format("the {} of observation {}", std::array{"camera", "point", "x", "y"}[word % 4], word / 4);
+    if (word % 4 < 2) in.index(what, word % 4 == 0 ? cameras : points);
+    in.number(what);
+  } else if (const std::size_t k = word - first_camera_word(); word < first_point_word()) {
+    in.number(fmt::format("value {} of camera {}", k % 9 + 1, k / 9));
+  } else if (const std::size_t j = word - first_point_word(); word < words()) {
+    in.number(fmt::format("the {} of point {}", "xyz"[j % 3], j / 3));
+  }
+  in.fail(fmt::format("{} follows all that the header promises", printable(in.word(""))));
+}
+
+BalWords::BalWords(const InputFile& file, std::string_view text, ThreadPool& pool) : file_(file), pool_(pool) {
+  while (!text.empty()) {
+    const auto* stop = std::find_if(text.begin() + std::min<std::size_t>(text.size(), 1 << 18), text.end(), is_space);
+    pieces_.push_back({{text.begin(), stop}});
+    text = {stop, text.end()};
+  }
+  pool.run(pieces_.size(), [&](std::size_t k, int) {
+    const std::string_view piece = pieces_[k].text;
+    unsigned words = 0;
+    for (std::size_t at = 1; at < piece.size(); ++at)
+      words += static_cast<unsigned>(is_space(piece[at - 1])) & static_cast<unsigned>(!is_space(piece[at]));
+    pieces_[k].words = words;
+  });
+  for (std::size_t k = 1; k < pieces_.size(); ++k)
+    pieces_[k].first_word = pieces_[k - 1].first_word + pieces_[k - 1].words;
+}
+
+void BalWords::for_each_piece(const std::function<void(const Piece&)>& work) const {
+  std::vector<std::exception_ptr> errors(pieces_.size());
+  std::atomic<std::size_t> first_error{pieces_.size()};
+  pool_.run_in_order(pieces_.size(), [&](std::size_t k, int) {
+    if (k > first_error) return;
+    try {
+      work(pieces_[k]);
+    } catch (...) {
+      errors[k] = std::current_exception();
+      first_error = k;
+    }
+  });
+  for (const std::exception_ptr& error : errors) {
+    if (error) std::rethrow_exception(error);
+  }
+}
+
+void add_bal_cameras(Model& model, const std::vector<double>& values) {
+  Metadata metadata;
+  for (const double* c = values.data(); c != values.data() + values.size(); c += 9) {
+    const Rigid pose = flip_axes({from_angle_axis({c[0], c[1], c[2]}), {c[3], c[4], c[5]}});
+    add_flat_camera(model.problem, metadata, to_pose(pose), {CameraModel::radial, {c[6], 0, 0, c[7], c[8]}},
+                    {c[0], c[1], c[2], c[3], c[4], c[5]});
+  }
+  model.metadata = std::make_shared<Metadata>(std::move(metadata));
+}
+
+Model read_bal(const InputFile& file, ThreadPool& pool) {
+  Scanner start(file);
+  const BalHeader header(start);
+  const char* end = file.bytes().data() + file.bytes().size();
+  const BalWords words(file, {start.position(), end}, pool);
+  if (header.words() > 4 * words.size()) start.fail(header.shortfall(words.size()));
+
+  // A file that is only a little short is still read, because a bad line is the more useful thing to name.
+  Model model;
+  Problem& problem = model.problem;
+  problem.observations.resize(header.observations);
+  problem.points.resize(header.points);
+  std::vector<double> cameras(9 * header.cameras);
+  words.read(header, 0, [&](std::size_t word, double value) {
+    if (word < header.first_camera_word()) {
+      Observation& seen = problem.observations[word / 4];
+      if (word % 4 < 2) (word % 4 == 0 ? seen.image : seen.point) = static_cast<Index>(value);
+      if (word % 4 == 2) seen.x = value;
+      if (word % 4 == 3) seen.y = -value;
+    } else if (word < header.first_point_word()) {
+      cameras[word - header.first_camera_word()] = value;
+    } else {
+      problem.points[(word - header.first_point_word()) / 3][(word - header.first_point_word()) % 3] = value;
+    }
+  });
+  if (words.size() < header.words()) file.fail(end, header.shortfall(words.size()));
+  add_bal_cameras(model, cameras);
+  return model;
+}
+
+void append_bal_camera(Text& text, const Model& model, const FlatCameras& cameras, std::size_t image) {
+  const FlatCameras::Flat& camera = cameras[image];
+  const Rigid pose = flip_axes(camera.pose);
+  const Vec3d turn = to_angle_axis(pose.rotation), shift = pose.translation;
+  const auto n = spelling_of(model, Format::bal, image)
+                     .value_or(std::array<double, 12>{turn.x, turn.y, turn.z, shift.x, shift.y, shift.z});
+  for (const double value : {n[0], n[1], n[2], n[3], n[4], n[5], camera.focal, camera.k1, camera.k2})
+    append_line(text, value);
+}
+
+void write_bal(const Model& model, const std::filesystem::path& path, ThreadPool& pool, Notes& notes) {
+  const Problem& problem = model.problem;
+  const FlatCameras cameras(model, Format::bal, notes);
+  OutputFile file(path);
+  file.write(fmt::format("{} {} {}\n", problem.images.size(), problem.points.size(), problem.observations.size()));
+  file.write_records(problem.observations.size(), pool, [&](Text& text, std::size_t k) {
+    const Observation& seen = problem.observations[k];
+    const Vec2d pixel = cameras.pixel(seen);
+    append_bal_observation(text, {seen.image, seen.point, pixel.x, pixel.y});
+  });
+  file.write_records(problem.images.size(), pool,
+                     [&](Text& text, std::size_t k) { append_bal_camera(text, model, cameras, k); });
+  file.write_records(problem.points.size(), pool,
+                     [&](Text& text, std::size_t k) { append_bal_point(text, problem.points[k]); });
+  file.commit();
+}
+
+}  // namespace ba_gpu

@@ -1,0 +1,57 @@
+// Bundler's bundle.out, version 0.3. A camera that was never registered is all zeros, and is kept that way.
+
+#include "io/models/view_lists.h"
+
+namespace ba_gpu {
+namespace {
+
+bool is_rotation(const Mat3d& m) {
+  return norm(cross(m.x, m.y) - m.z) + norm(cross(m.y, m.z) - m.x) + abs(norm(m.x) - 1) < 1e-2;
+}
+
+}  // namespace
+
+Model read_bundler(const InputFile& file) {
+  Scanner in(file);
+  while (in.peek().starts_with('#')) in.raw_line();
+  const std::size_t cameras = in.count("the number of cameras", 15), points = in.count("the number of points", 7);
+  Model model{{}, Format::bundler, {}};
+  Metadata metadata;
+  for (std::size_t k = 0; k < cameras; ++k) {
+    const double focal = in.number("a focal length"), k1 = in.number("k1"), k2 = in.number("k2");
+    std::array<double, 12> n{};
+    for (double& value : n) value = in.number("a camera's pose");
+    const Mat3d rotation{{n[0], n[1], n[2]}, {n[3], n[4], n[5]}, {n[6], n[7], n[8]}};
+    if (focal != 0 && !is_rotation(rotation)) in.fail(fmt::format("the matrix of camera {} is not a rotation", k));
+    add_flat_camera(model.problem, metadata, to_pose(flip_axes({from_matrix(rotation), {n[9], n[10], n[11]}})),
+                    {CameraModel::radial, {focal, 0, 0, k1, k2}}, n);
+  }
+  read_view_lists(in, points, model.problem, metadata);
+  in.expect_end();
+  for (Observation& seen : model.problem.observations) seen.y = -seen.y;
+  model.metadata = std::make_shared<Metadata>(std::move(metadata));
+  return model;
+}
+
+void write_bundler(const Model& model, const std::filesystem::path& path, ThreadPool& pool, Notes& notes) {
+  const Problem& problem = model.problem;
+  const FlatCameras cameras(model, Format::bundler, notes);
+  OutputFile file(path);
+  file.write(fmt::format("# Bundle file v0.3\n{} {}\n", problem.images.size(), problem.points.size()));
+  file.write_records(problem.images.size(), pool, [&](Text& text, std::size_t k) {
+    const Rigid pose = flip_axes(cameras[k].pose);
+    const auto [a, b, c] = to_matrix(pose.rotation);
+    const Vec3d t = pose.translation;
+    const auto n = spelling_of(model, Format::bundler, k)
+                       .value_or(std::array{a.x, a.y, a.z, b.x, b.y, b.z, c.x, c.y, c.z, t.x, t.y, t.z});
+    append_line(text, cameras[k].focal, cameras[k].k1, cameras[k].k2);
+    for (int row = 0; row < 12; row += 3) append_line(text, n[row], n[row + 1], n[row + 2]);
+  });
+  write_view_lists(model, file, pool, true, [&](std::size_t k) {
+    const Vec2d pixel = cameras.pixel(problem.observations[k]);
+    return Vec2d{pixel.x, -pixel.y};
+  });
+  file.commit();
+}
+
+}  // namespace ba_gpu

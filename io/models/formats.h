@@ -1,0 +1,24 @@
+#pragma once
+// The readers and writers behind read_model and write_model, one format a file.
+
+#include "io/bytes/input_file.h"
+#include "io/models/metadata.h"
+#include "support/thread_pool.h"
+
+namespace ba_gpu {
+
+/// Sentences about what a conversion loses.
+using Notes = std::vector<std::string>;
+
+Model read_bal(const InputFile& file, ThreadPool& pool);
+Model read_bundler(const InputFile& file);
+Model read_nvm(const InputFile& file);
+Model read_colmap(const std::filesystem::path& folder, bool binary);
+
+void write_bal(const Model& model, const std::filesystem::path& path, ThreadPool& pool, Notes& notes);
+void write_bundler(const Model& model, const std::filesystem::path& path, ThreadPool& pool, Notes& notes);
+void write_nvm(const Model& model, const std::filesystem::path& path, ThreadPool& pool, Notes& notes);
+void write_colmap(const Model& model, const std::filesystem::path& folder, bool binary, Notes& notes);
+void write_ply(const Model& model, const std::filesystem::path& path, Notes& notes);
+
+}  // namespace ba_gpu

@@ -1,0 +1,89 @@
+#include <fmt/format.h>
+
+#include "io/models/colmap_stream.h"
+#include "io/models/formats.h"
+
+namespace ba_gpu {
+namespace {
+
+namespace fs = std::filesystem;
+
+Model read_folder(const fs::path& folder) {
+  const auto files = [&](bool binary) {
+    int count = 0;
+    for (const char* stem : {"cameras", "images", "points3D"})
+      count += exists(colmap_file(folder, stem, binary)) ? 1 : 0;
+    return count;
+  };
+  if (files(true) + files(false) > 0) return read_colmap(folder, files(true) >= files(false));
+  std::string hint;
+  for (const char* inner : {"0", "sparse/0"}) {
+    if (is_directory(folder / inner)) hint = fmt::format("; did you mean {}?", (folder / inner).string());
+  }
+  throw InputError(fmt::format("{}: the folder holds no COLMAP model (cameras, images and points3D, .bin or .txt){}",
+                               folder.string(), hint));
+}
+
+Model read_file(const fs::path& path, int threads) {
+  if (path.stem() == "cameras" || path.stem() == "images" || path.stem() == "points3D") {
+    const fs::path folder = absolute(path).parent_path();
+    const bool binary = path.extension() == ".bin";
+    if (exists(colmap_file(folder, "cameras", binary)) && exists(colmap_file(folder, "images", binary)))
+      return read_colmap(folder, binary);
+  }
+  const InputFile file = InputFile::text(path);
+  Scanner start(file);
+  if (start.at_end()) start.fail("the file is empty");
+  if (start.peek().starts_with("NVM_")) return read_nvm(file);
+  if (start.peek() == "ply") start.fail("a PLY file holds no cameras or observations to adjust");
+  // Without its comment, a Bundler file still shows by its two counts, where BAL has three.
+  if (Scanner(start).raw_line().value().rest().find("undle file") != std::string_view::npos) return read_bundler(file);
+  if (const auto counts = start.line(); counts && counts->words_left() == 2 && path.extension() == ".out")
+    return read_bundler(file);
+  ThreadPool pool(threads);
+  return read_bal(file, pool);
+}
+
+void note_nvm_losses(const Metadata& metadata, Notes& notes) {
+  if (metadata.nvm_header.empty()) return;
+  notes.emplace_back("NVM's radial distortion is applied to the observations");
+  if (!metadata.nvm_tail.empty() && metadata.nvm_tail[0] != '0' && metadata.nvm_tail[0] != '#') {
+    notes.emplace_back("only the NVM file's first model is converted");
+  }
+}
+
+}  // namespace
+
+Model read_model(const fs::path& path, int threads) {
+  try {
+    Model model = is_directory(path) ? read_folder(path) : read_file(path, threads);
+    try {
+      model.problem.validate();
+    } catch (const InputError& error) {
+      throw InputError(fmt::format("{}: {}", path.string(), error.what()));
+    }
+    return model;
+  } catch (const fs::filesystem_error& error) {
+    throw InputError(fmt::format("{}: cannot read: {}", path.string(), error.code().message()));
+  }
+}
+
+std::vector<std::string> write_model(const Model& model, const fs::path& path, std::optional<Format> format,
+                                     int threads) {
+  model.problem.validate();
+  const Format target = format.value_or(model.format);
+  Notes notes;
+  if (const Metadata& metadata = metadata_of(model); target != Format::nvm) note_nvm_losses(metadata, notes);
+  ThreadPool pool(threads);
+  switch (target) {
+    case Format::bal: write_bal(model, path, pool, notes); break;
+    case Format::bundler: write_bundler(model, path, pool, notes); break;
+    case Format::nvm: write_nvm(model, path, pool, notes); break;
+    case Format::ply: write_ply(model, path, notes); break;
+    case Format::colmap_binary:
+    case Format::colmap_text: write_colmap(model, path, target == Format::colmap_binary, notes); break;
+  }
+  return notes;
+}
+
+}  // namespace ba_gpu
