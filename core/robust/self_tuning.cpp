@@ -1,6 +1,7 @@
 #include "robust/self_tuning.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <utility>

@@ -1,6 +1,7 @@
 #include "scenes/scene.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 

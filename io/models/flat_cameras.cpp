@@ -1,6 +1,7 @@
 #include "io/models/flat_cameras.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <set>
