@@ -1,7 +1,9 @@
 #include "cpu/skyline.h"
 
-#include <Eigen/Cholesky>
+#include <Eigen/Core>
 #include <algorithm>
+
+#include "support/small_dense.h"
 
 namespace ba_gpu::cpu {
 namespace {
@@ -11,11 +13,12 @@ using Square = Eigen::Matrix<double, kSquare, kSquare>;
 
 /// Replaces a diagonal tile by the inverse of its Cholesky factor, which turns every solve into a product.
 bool invert_factor(double* values) {
-  Eigen::Map<Square> tile(values);
-  const Eigen::LLT<Square> factor(tile);
-  tile.setIdentity();
-  factor.matrixL().solveInPlace(tile);
-  return factor.info() == Eigen::Success;
+  std::array<double, kArea> factor{};
+  std::copy_n(values, kArea, factor.begin());
+  const bool is_definite = cholesky(factor.data(), kSquare);
+  for (std::size_t k = 0; k < kArea; ++k) values[k] = k % (kSquare + 1) == 0 ? 1 : 0;
+  solve_lower(factor.data(), kSquare, values, kSquare);
+  return is_definite;
 }
 
 }  // namespace

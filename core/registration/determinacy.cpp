@@ -4,6 +4,8 @@
 
 #include <Eigen/Eigenvalues>
 
+#include "support/small_dense.h"
+
 namespace ba_gpu {
 namespace {
 
@@ -25,9 +27,14 @@ void Determinacy::add(const Vec3d& arm, const Surface::Plane& plane, double weig
 
 void Determinacy::finish() {
   moved_.diagonal().array() += 1e-12 * moved_.trace();
-  const Eigen::GeneralizedSelfAdjointEigenSolver<Matrix6> modes(along_, moved_);
-  if (modes.info() != Eigen::Success) return;
-  free_ = modes.eigenvectors().leftCols((modes.eigenvalues().array() < kBeyondChance).count());
+  // With moved = L L^T, the modes are L^-T times the eigenvectors of L^-1 along L^-T.
+  Matrix6 factor = moved_, unit = Matrix6::Identity();
+  if (!cholesky(factor.data(), 6)) return;
+  solve_lower(factor.data(), 6, unit.data(), 6);
+  Matrix6 modes = Matrix6(unit.lazyProduct(along_)).lazyProduct(unit.transpose());
+  Vector6 stiffness;
+  if (!eigenvectors(modes.data(), 6, stiffness.data())) return;
+  free_ = Matrix6(unit.transpose().lazyProduct(modes)).leftCols((stiffness.array() < kBeyondChance).count());
 }
 
 Matrix6 Determinacy::brake(double trace) const {

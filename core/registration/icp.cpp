@@ -1,11 +1,10 @@
 #include <fmt/format.h>
 
-#include <Eigen/Cholesky>
-
 #include "ba_gpu/registration.h"
 #include "geometry/rigid.h"
 #include "registration/determinacy.h"
 #include "robust/tuner.h"
+#include "support/small_dense.h"
 #include "support/statistics.h"
 #include "support/stopwatch.h"
 
@@ -162,9 +161,11 @@ class Icp {
   /// Returns about how far the points moved. The motions that are free in `held` are not made.
   double step(NormalEquations equations, const Determinacy& held) {
     equations.lhs.diagonal().array() += 1e-10 * equations.lhs.trace();
-    const Eigen::LLT<Matrix6> factor(equations.lhs + held.brake(equations.lhs.trace()));
-    const Vector6 x = factor.solve(equations.rhs);
-    if (factor.info() != Eigen::Success || !x.allFinite()) return HUGE_VAL;
+    Matrix6 factor = equations.lhs + held.brake(equations.lhs.trace());
+    if (!cholesky(factor.data(), 6)) return HUGE_VAL;
+    Vector6 x = equations.rhs;
+    solve_factored(factor.data(), 6, x.data());
+    if (!x.allFinite()) return HUGE_VAL;
     const Quaternion turn = from_angle_axis((1 / voxel_) * Vec3d{x[0], x[1], x[2]});
     pose_ = {normalised(turn * pose_.rotation),
              turn * (pose_.translation - centre_) + centre_ + Vec3d{x[3], x[4], x[5]}};

@@ -1,9 +1,10 @@
 #include "robust/mixture_fit.h"
 
-#include <Eigen/Cholesky>
+#include <Eigen/Core>
 #include <algorithm>
 
 #include "robust/density.h"
+#include "support/small_dense.h"
 
 namespace ba_gpu {
 namespace {
@@ -61,7 +62,9 @@ class Likelihood {
       const Coordinates gradient = differentiate(x, slopes);
       Eigen::Matrix4d information = slopes.transpose().lazyProduct(counts_.asDiagonal() * slopes);
       information.diagonal() += prior_weight_ + Coordinates::Constant(1e-6);
-      Coordinates step = information.llt().solve(gradient);
+      if (!cholesky(information.data(), 4)) break;
+      Coordinates step = gradient;
+      solve_factored(information.data(), 4, step.data());
       if (!(step.dot(gradient) > 0.02)) break;
       step /= std::max(1.0, step.cwiseAbs().maxCoeff());
 

@@ -1,9 +1,10 @@
 #include "ba_gpu/factors.h"
 
-#include <Eigen/Cholesky>
+#include <Eigen/Core>
 #include <algorithm>
 
 #include "smoothing/planar.h"
+#include "support/small_dense.h"
 
 namespace ba_gpu {
 namespace {
@@ -56,10 +57,9 @@ class Relative final : public Factor {
 
   Relative(Variable from, Variable to, const double* measured, const Square& information)
       : Factor({from, to}, N, 3 + N), measured_(measured) {
-    const Eigen::LLT<Square> factor(information);
-    require(information.allFinite() && factor.info() == Eigen::Success,
-            "an information matrix must be positive definite");
-    whiten_ = factor.matrixU();
+    Square factor = information;
+    require(information.allFinite() && cholesky(factor.data(), N), "an information matrix must be positive definite");
+    whiten_ = factor.transpose();
     if constexpr (N == 3) {
       const Vec2d axis = rotate(-measured_[2], {1, 0});
       whiten_ *= (Square() << axis.x, -axis.y, 0, axis.y, axis.x, 0, 0, 0, 1).finished();

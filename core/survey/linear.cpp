@@ -1,20 +1,20 @@
 #include "survey/linear.h"
 
-#include <Eigen/Eigenvalues>
-
 #include "geometry/jacobian.h"
+#include "support/small_dense.h"
 
 namespace ba_gpu::survey {
 
-Spectrum::Spectrum(const MatrixXd& matrix) {
-  const Eigen::SelfAdjointEigenSolver<MatrixXd> solver(matrix);
-  values = solver.eigenvalues();
-  vectors = solver.eigenvectors();
+Spectrum::Spectrum(const MatrixXd& matrix) : values(matrix.rows()), vectors(matrix) {
+  eigenvectors(vectors.data(), static_cast<int>(vectors.rows()), values.data());
 }
 
 Matrix3 damped_inverse(const Matrix3& matrix, double ridge) {
   if (!(matrix.trace() > 0)) return Matrix3::Zero();
-  return Matrix3(matrix + ridge * matrix.trace() * Matrix3::Identity()).llt().solve(Matrix3::Identity());
+  Matrix3 inverse = Matrix3::Identity(), factor = matrix + ridge * matrix.trace() * inverse;
+  if (!cholesky(factor.data(), 3)) return Matrix3::Zero();
+  solve_factored(factor.data(), 3, inverse.data(), 3);
+  return inverse;
 }
 
 Matrix3 information_of(const Covariance& covariance) {

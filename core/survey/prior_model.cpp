@@ -1,8 +1,7 @@
 #include "survey/prior_model.h"
 
-#include <Eigen/Cholesky>
-
 #include "geometry/camera_models.h"
+#include "support/small_dense.h"
 
 namespace ba_gpu::survey {
 namespace {
@@ -189,8 +188,10 @@ PriorTerms PriorModel::terms(const Cameras& cameras, const Placement& placement,
   for (Index k = 0; k < priors.points.size(); ++k) {
     const PointNormal normal = of_all(k, cameras, placement);
     if (!(normal.matrix.trace() > 0)) continue;
-    const Matrix3 damped = normal.matrix + 1e-12 * normal.matrix.trace() * Matrix3::Identity();
-    const Matrix3 whiten = damped.llt().matrixL().solve(Matrix3::Identity());
+    Matrix3 factor = normal.matrix + 1e-12 * normal.matrix.trace() * Matrix3::Identity();
+    if (!cholesky(factor.data(), 3)) continue;
+    Matrix3 whiten = Matrix3::Identity();
+    solve_lower(factor.data(), 3, whiten.data(), 3);
     for (auto [mark, last] = marks_of(k); mark < last; ++mark) {
       if (rejected[kMark][mark]) continue;
       const Sight seen = sight(mark, cameras, placement.points[k]);

@@ -15,7 +15,8 @@ class TrackLanes {
  public:
   using Scalar = T;
   static constexpr Index first = 0, step = 1;
-  static constexpr std::size_t kWidth = sizeof(T) / sizeof(float);
+  static constexpr std::size_t kWidth =
+      sizeof(T) / sizeof(float);  // NOLINT(bugprone-sizeof-expression): T may be float
   using Values = std::array<float, kWidth>;
 
   /// Spare lanes repeat the last track.

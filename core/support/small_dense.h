@@ -1,0 +1,17 @@
+#pragma once
+// Factorisations of small symmetric matrices, stored by columns. Each size and kind of Eigen's takes 5 to 20 seconds to
+// compile, so all callers share these.
+
+namespace ba_gpu {
+
+/// Replaces a matrix, of which it reads the lower triangle, by L of L L^T. Returns whether it was positive definite.
+bool cholesky(double* matrix, int size);
+/// Replaces `columns` vectors b by L^-1 b.
+void solve_lower(const double* factor, int size, double* vectors, int columns = 1);
+/// Replaces them by (L L^T)^-1 b.
+void solve_factored(const double* factor, int size, double* vectors, int columns = 1);
+
+/// Replaces a matrix by its eigenvectors, in the order of their rising `values`. Returns whether that worked.
+bool eigenvectors(double* matrix, int size, double* values);
+
+}  // namespace ba_gpu
