@@ -13,6 +13,8 @@ namespace ba_gpu {
 namespace {
 
 constexpr int kGzipWindow = 15 + 16;
+// Models and scans inflate 2 to 15 times. Small files are let through, however regular they are.
+constexpr std::size_t kMostInflation = 200, kFreeBytes = 32 << 20;
 enum class Status { more, end, corrupt };
 
 struct Gunzip {
@@ -44,9 +46,10 @@ struct Bunzip {
 };
 
 template <class Codec>
-std::string decode_streams(std::string_view input, const std::string& name) {
+std::string decode_streams(std::string_view input, const std::string& name, const InflationWatch& watch) {
+  const std::size_t packed = input.size();
   std::string output, piece(1 << 18, 0);
-  while (!input.empty()) {
+  while (input.find_first_not_of('\0') != input.npos) {
     Codec codec;
     for (Status status = Status::more; status != Status::end;) {
       const auto offered = static_cast<unsigned>(std::min<std::size_t>(input.size(), 1 << 30));
@@ -61,6 +64,12 @@ std::string decode_streams(std::string_view input, const std::string& name) {
         throw InputError(fmt::format("{}: the compressed data is cut short", name));
       input.remove_prefix(offered - codec.stream.avail_in);
       output.append(piece, 0, made);
+      if (watch) watch(output);
+      if (output.size() > kFreeBytes + kMostInflation * (packed - input.size())) {
+        throw InputError(
+            fmt::format("{}: it inflates over {} times, which is the limit; if it is sound, unpack it first", name,
+                        kMostInflation));
+      }
     }
   }
   return output;
@@ -80,8 +89,9 @@ Compression compression_of_name(const std::filesystem::path& path) {
                                       : Compression::none;
 }
 
-std::string decompress(std::string_view bytes, Compression kind, const std::string& name) {
-  return kind == Compression::gzip ? decode_streams<Gunzip>(bytes, name) : decode_streams<Bunzip>(bytes, name);
+std::string decompress(std::string_view bytes, Compression kind, const std::string& name, const InflationWatch& watch) {
+  return kind == Compression::gzip ? decode_streams<Gunzip>(bytes, name, watch)
+                                   : decode_streams<Bunzip>(bytes, name, watch);
 }
 
 std::string compress(std::string_view bytes, Compression kind) {

@@ -1,15 +1,17 @@
 #include "io/bytes/input_file.h"
 
+#include <fcntl.h>
 #include <fmt/format.h>
 #include <iconv.h>
 
 #include <algorithm>
 #include <cstdio>
 #include <cstring>
+#include <optional>
 
 #include "ba_gpu/error.h"
 #include "io/bytes/byte_reader.h"
-#include "io/bytes/compression.h"
+#include "io/bytes/streams.h"
 
 namespace ba_gpu {
 namespace {
@@ -39,18 +41,32 @@ std::string to_utf8(std::string_view wide, const char* encoding, const std::stri
   return narrow;
 }
 
+constexpr std::size_t kHead = 1 << 16;
+
+InputError too_large(const std::string& name) {
+  return InputError(fmt::format("{}: it is too large for the memory that is available", name));
+}
+
 }  // namespace
 
-InputFile::InputFile(const std::filesystem::path& path) : name_(path.string()) {
+InputFile::InputFile(const std::filesystem::path& path, const InflationWatch& watch) : name_(path.string()) {
   const auto refuse = [&] { return InputError(fmt::format("{}: cannot read: {}", name_, std::strerror(errno))); };
-  const std::unique_ptr<std::FILE, int (*)(std::FILE*)> file(std::fopen(path.c_str(), "rbe"), std::fclose);
+  const int held = named_descriptor(path);
+  const std::unique_ptr<std::FILE, int (*)(std::FILE*)> file(
+      held < 0 ? std::fopen(path.c_str(), "rbe") : fdopen(fcntl(held, F_DUPFD_CLOEXEC, 0), "rb"), std::fclose);
   if (!file) throw refuse();
   std::error_code not_regular;
   const std::uintmax_t expected = std::filesystem::file_size(path, not_regular);
-  raw_ = Buffer<char>(not_regular ? 1 << 16 : expected + 1);
+  raw_ = Buffer<char>(kHead);
   std::size_t size = 0;
   while ((size += std::fread(raw_.data() + size, 1, raw_.size() - size, file.get())) == raw_.size()) {
-    Buffer<char> larger(2 * size);
+    if (watch) watch({raw_.data(), size});
+    Buffer<char> larger;
+    try {
+      larger = Buffer<char>(not_regular || expected < size ? 2 * size : expected + 1);
+    } catch (const std::bad_alloc&) {
+      throw too_large(name_);
+    }
     std::copy_n(raw_.data(), size, larger.data());
     raw_ = std::move(larger);
   }
@@ -64,17 +80,49 @@ void InputFile::replace(std::string bytes) {
   raw_ = {};
 }
 
-InputFile InputFile::binary(const std::filesystem::path& path) { return InputFile(path); }
+InputFile InputFile::binary(const std::filesystem::path& path) { return {path, {}}; }
 
-InputFile InputFile::text(const std::filesystem::path& path) {
-  InputFile file(path);
+InputFile InputFile::unpacked(const std::filesystem::path& path, const Judge& judge) {
+  std::optional<std::uint64_t> most;
+  const auto watch = [&](std::string_view so_far) {
+    if (so_far.size() < kHead) return;
+    if (!most) {
+      InputFile head;
+      head.name_ = path.string();
+      head.is_text_ = true;
+      head.view_ = so_far.substr(0, kHead);
+      const bool is_wide = wide_encoding(so_far) != nullptr;
+      // The shortest header of a binary scan is longer than this.
+      if (!is_wide && so_far.substr(0, 32).find('\0') != so_far.npos)
+        throw InputError(fmt::format("{}: it is not text, nor any format that is read here", head.name_));
+      most = judge && !is_wide ? judge(head) : UINT64_MAX;
+    }
+    if (so_far.size() > *most)
+      throw InputError(fmt::format("{}: it goes on far past what its header's counts can fill", path.string()));
+  };
+  InputFile file(path, [&](std::string_view so_far) {
+    if (compression_of_contents(so_far) == Compression::none) watch(so_far);
+  });
   file.is_text_ = true;
   if (const Compression kind = compression_of_contents(file.bytes()); kind != Compression::none) {
-    file.replace(decompress(file.bytes(), kind, file.name_));
+    try {
+      file.replace(decompress(file.bytes(), kind, file.name_, watch));
+    } catch (const std::bad_alloc&) {
+      throw too_large(file.name_);
+    }
   }
-  if (const char* encoding = wide_encoding(file.bytes())) file.replace(to_utf8(file.bytes(), encoding, file.name_));
-  if (file.bytes().starts_with("\xef\xbb\xbf")) file.replace(std::string(file.bytes().substr(3)));
-  if (file.bytes().ends_with('\x1a')) file.replace(std::string(file.bytes().substr(0, file.bytes().size() - 1)));
+  return file;
+}
+
+void InputFile::clean_text() {
+  if (const char* encoding = wide_encoding(bytes())) replace(to_utf8(bytes(), encoding, name_));
+  if (bytes().starts_with("\xef\xbb\xbf")) replace(std::string(bytes().substr(3)));
+  if (bytes().ends_with('\x1a')) replace(std::string(bytes().substr(0, bytes().size() - 1)));
+}
+
+InputFile InputFile::text(const std::filesystem::path& path, const Judge& judge) {
+  InputFile file = unpacked(path, judge);
+  file.clean_text();
   return file;
 }
 

@@ -1,15 +1,19 @@
 #include "io/bytes/output_file.h"
 
+#include <dirent.h>
 #include <fcntl.h>
 #include <fmt/compile.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <atomic>
 #include <charconv>
 #include <cstring>
 #include <utility>
 
 #include "ba_gpu/error.h"
+#include "io/bytes/streams.h"
 
 namespace ba_gpu {
 namespace {
@@ -19,6 +23,31 @@ void append_number(Text& text, Number value) {
   char digits[32];
   char* end = fmt::format_to(digits, FMT_COMPILE("{} "), value);
   text.append(digits, end);
+}
+
+constexpr std::string_view kPartialStart = ".ba_gpu-", kPartialEnd = ".partial";
+
+/// A writer keeps its partial file locked, so one that can be locked was left by a process that is gone.
+void clear_partial_files(const std::filesystem::path& folder) {
+  const std::unique_ptr<DIR, int (*)(DIR*)> entries(opendir(folder.empty() ? "." : folder.c_str()), closedir);
+  while (const dirent* entry = entries ? readdir(entries.get()) : nullptr) {
+    const std::string_view name = entry->d_name;
+    if (!name.starts_with(kPartialStart) || !name.ends_with(kPartialEnd)) continue;
+    const int file = openat(dirfd(entries.get()), entry->d_name, O_RDWR | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+    if (file < 0) continue;
+    if (flock(file, LOCK_EX | LOCK_NB) == 0) unlinkat(dirfd(entries.get()), entry->d_name, 0);
+    close(file);
+  }
+}
+
+/// A new, locked file; or -1, with errno at EEXIST if another name is worth a try.
+int create_locked(const std::filesystem::path& path) {
+  const int file = open(path.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+  struct stat locked {};
+  if (file < 0 || flock(file, LOCK_EX) != 0 || fstat(file, &locked) != 0 || locked.st_nlink > 0) return file;
+  close(file);  // Another writer cleared it just before the lock.
+  errno = EEXIST;
+  return -1;
 }
 
 }  // namespace
@@ -35,15 +64,21 @@ OutputFile::OutputFile(const std::filesystem::path& path, Compression compressio
     : path_(path), compression_(compression) {
   struct stat old {};
   const bool exists = stat(path.c_str(), &old) == 0;
-  if (exists && !S_ISREG(old.st_mode)) {  // A pipe or a device cannot be replaced.
+  if (const int held = output_descriptor(path); held >= 0) {
+    descriptor_ = fcntl(held, F_DUPFD_CLOEXEC, 0);
+  } else if (exists && !S_ISREG(old.st_mode)) {  // A pipe or a device cannot be replaced.
     descriptor_ = open(path.c_str(), O_WRONLY | O_CLOEXEC);
   } else {
     std::error_code unresolved;
     if (const auto target = std::filesystem::canonical(path, unresolved); !unresolved) path_ = target;
-    for (int attempt = 0; descriptor_ < 0 && (attempt == 0 || errno == EEXIST); ++attempt) {
-      temporary_ = path_.parent_path() / fmt::format(".ba_gpu-{}-{}.partial", getpid(), attempt);
-      descriptor_ = open(temporary_.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
-    }
+    clear_partial_files(path_.parent_path());
+    static std::atomic<unsigned> made{0};
+    do {
+      temporary_ = path_.parent_path() / fmt::format("{}{}-{}{}", kPartialStart, getpid(), made++, kPartialEnd);
+      lock_ = create_locked(temporary_);
+    } while (lock_ < 0 && errno == EEXIST);
+    if (lock_ >= 0) descriptor_ = fcntl(lock_, F_DUPFD_CLOEXEC, 0);
+    if (lock_ >= 0 && descriptor_ < 0) close(lock_);
     if (exists && descriptor_ >= 0) fchmod(descriptor_, old.st_mode & 0777);
   }
   if (descriptor_ < 0) fail();
@@ -52,6 +87,7 @@ OutputFile::OutputFile(const std::filesystem::path& path, Compression compressio
 OutputFile::~OutputFile() {
   if (descriptor_ >= 0) close(descriptor_);
   if (!temporary_.empty()) unlink(temporary_.c_str());
+  if (lock_ >= 0) close(lock_);
 }
 
 void OutputFile::fail() const {

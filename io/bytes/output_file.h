@@ -29,6 +29,7 @@ void append_line(Text& text, Values... values) {
 }
 
 /// Written beside its destination and renamed by commit(), so that the old file stays whole whatever happens.
+/// Pipes, devices and open descriptors such as /dev/stdout are written in place.
 /// A name that ends in .gz or .bz2 is compressed. Failures throw InputError.
 class OutputFile {
  public:
@@ -54,6 +55,7 @@ class OutputFile {
   std::filesystem::path path_, temporary_;
   Compression compression_;
   int descriptor_ = -1;
+  int lock_ = -1;  // Of the temporary file, held until it has been renamed.
 };
 
 void write_file(const std::filesystem::path& path, std::string_view bytes);
