@@ -1,17 +1,51 @@
 // Bundler's bundle.out, version 0.3. A camera that was never registered is all zeros, and is kept that way.
 
+#include <algorithm>
+
+#include "io/bytes/streams.h"
 #include "io/models/view_lists.h"
 
 namespace ba_gpu {
 namespace {
 
-bool is_rotation(const Mat3d& m) {
-  return norm(cross(m.x, m.y) - m.z) + norm(cross(m.y, m.z) - m.x) + abs(norm(m.x) - 1) < 1e-2;
+/// Each line is a name, which Bundler may follow with "0 FOCAL".
+std::vector<ImageRecord> read_image_list(const InputFile& file) {
+  std::vector<ImageRecord> images;
+  Scanner in(file);
+  while (auto line = in.line()) {
+    std::string_view name = Scanner(*line).rest();
+    for (line->word(""); line->words_left() > 2;) line->word("");
+    const char* end = line->position();
+    if (double number = 0; line->try_number(number) && line->try_number(number)) name = {name.data(), end};
+    if (name.starts_with("./")) name.remove_prefix(2);
+    images.push_back({0, std::string(name), {}});
+  }
+  return images;
+}
+
+/// Bundler keeps list.txt above its bundle folder, and COLMAP writes NAME.list.txt beside NAME.bundle.out.
+void name_images(const std::filesystem::path& path, std::size_t count, Metadata& metadata) {
+  if (is_stream(path)) return;
+  const std::filesystem::path folder = absolute(path).parent_path();
+  const std::string name = path.filename().string();
+  std::vector<std::filesystem::path> lists{folder / (name.substr(0, name.rfind(".bundle.out")) + ".list.txt"),
+                                           folder / "list.txt"};
+  if (folder.filename() == "bundle") lists.push_back(folder.parent_path() / "list.txt");
+  const auto list = std::ranges::find_if(lists, [](const auto& candidate) { return is_regular_file(candidate); });
+  if (list == lists.end()) return;
+  try {
+    std::vector<ImageRecord> images = read_image_list(InputFile::text(*list));
+    if (images.size() != count)
+      throw InputError(fmt::format("{} has {} names for {} cameras", list->string(), images.size(), count));
+    metadata.images = std::move(images);
+  } catch (const InputError& error) {
+    metadata.notes.push_back(fmt::format("its images stay unnamed: {}", error.what()));
+  }
 }
 
 }  // namespace
 
-Model read_bundler(const InputFile& file) {
+Model read_bundler(const InputFile& file, const std::filesystem::path& path) {
   Scanner in(file);
   while (in.peek().starts_with('#')) in.raw_line();
   const std::size_t cameras = in.count("the number of cameras", 15), points = in.count("the number of points", 7);
@@ -28,6 +62,7 @@ Model read_bundler(const InputFile& file) {
   }
   read_view_lists(in, points, model.problem, metadata);
   in.expect_end();
+  name_images(path, cameras, metadata);
   for (Observation& seen : model.problem.observations) seen.y = -seen.y;
   model.metadata = std::make_shared<Metadata>(std::move(metadata));
   return model;

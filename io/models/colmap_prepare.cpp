@@ -58,6 +58,7 @@ void invent_sizes(Problem& problem, Metadata& metadata, Notes& notes) {
 
 void invent_records(Problem& problem, Metadata& metadata, Notes& notes) {
   if (!metadata.keypoints.empty()) notes.emplace_back("keypoints are renumbered");
+  if (metadata.images.empty()) notes.emplace_back("image names are not known, so they are made up");
   std::vector<ImageRecord> images;
   for (Index k = 0; k < problem.images.size(); ++k) images.push_back({k + 1, image_name(metadata, k), {}});
   metadata = {{},

@@ -7,14 +7,24 @@ namespace {
 
 constexpr std::array<std::string_view, 3> kSensorTypes{"INVALID", "CAMERA", "IMU"};  // From -1.
 
-/// Nine numbers, the second to fifth a unit quaternion, and a name: no line of keypoints looks like that.
+/// Whether it is all triples of x, y and a point's id or -1.
+bool is_keypoint_line(Scanner line) {
+  for (double x = 0, y = 0, id = 0; !line.at_end();) {
+    if (!line.try_number(x) || !line.try_number(y) || !line.try_number(id) || id < -1 || id != std::floor(id))
+      return false;
+  }
+  return true;
+}
+
+/// Nine numbers and a name. Where the name is made of numbers, the second to fifth must be a unit quaternion.
 bool is_image_line(Scanner line) {
+  const Scanner whole = line;
   std::array<double, 9> n{};
   if (!std::all_of(n.begin(), n.end(), [&](double& value) { return line.try_number(value); }) || line.at_end())
     return false;
   double tenth = 0;
   const bool named = !Scanner(line).try_number(tenth) && line.words_left() % 3 != 0;
-  return named || abs(n[1] * n[1] + n[2] * n[2] + n[3] * n[3] + n[4] * n[4] - 1) < 1e-3;
+  return named || (abs(n[1] * n[1] + n[2] * n[2] + n[3] * n[3] + n[4] * n[4] - 1) < 1e-3 && !is_keypoint_line(whole));
 }
 
 }  // namespace

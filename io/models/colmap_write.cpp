@@ -1,6 +1,7 @@
 #include <list>
 #include <span>
 
+#include "io/bytes/streams.h"
 #include "io/models/colmap_parts.h"
 #include "io/models/colmap_prepare.h"
 
@@ -102,11 +103,17 @@ void ColmapPoints::put(ColmapRecords& out, std::size_t point) const {
   }
 }
 
-void write_colmap_with(const Model& model, const std::filesystem::path& folder, bool binary, Notes& notes,
-                       const ColmapBulk* bulk) {
+void make_colmap_folder(const std::filesystem::path& folder) {
+  if (is_stream(folder))
+    throw InputError(folder.string() + ": a COLMAP model is a folder and cannot go to a stream; choose another format");
   std::error_code error;
   std::filesystem::create_directories(folder, error);
   if (error) throw InputError(fmt::format("{}: cannot make the folder: {}", folder.string(), error.message()));
+}
+
+void write_colmap_with(const Model& model, const std::filesystem::path& folder, bool binary, Notes& notes,
+                       const ColmapBulk* bulk) {
+  make_colmap_folder(folder);
   // Frames that were left in the folder would override the new poses, so they are written anew.
   const bool had_frames = exists(colmap_file(folder, "frames", binary)) || exists(colmap_file(folder, "rigs", binary));
   const Model full = prepared_for_colmap(model, had_frames, notes);

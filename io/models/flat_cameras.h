@@ -13,6 +13,10 @@ inline Rigid flip_axes(const Rigid& pose) {
   return {{-q.v.x, {q.w, -q.v.z, q.v.y}}, {pose.translation.x, -pose.translation.y, -pose.translation.z}};
 }
 
+inline bool is_rotation(const Mat3d& m) {
+  return norm(cross(m.x, m.y) - m.z) + norm(cross(m.y, m.z) - m.x) + abs(norm(m.x) - 1) < 1e-2;
+}
+
 /// Adds an image with its own pose and lens, remembering how the file spelled it.
 void add_flat_camera(Problem& problem, Metadata& metadata, const Pose& pose, Lens lens,
                      const std::array<double, 12>& numbers);

@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include "io/models/bal_parts.h"
 #include "io/models/colmap_stream.h"
 #include "io/models/formats.h"
 
@@ -24,6 +25,15 @@ Model read_folder(const fs::path& folder) {
                                folder.string(), hint));
 }
 
+/// A BAL file's header says how long it can be. Counts beyond the limits are refused before the rest is read.
+std::uint64_t most_bytes_of(const InputFile& head) {
+  constexpr std::uint64_t kBytesOfAWord = 128, kSlack = 1 << 20;  // A double needs 24.
+  auto counts = Scanner(head).line();
+  if (!counts || counts->words_left() != 3 || counts->whole().find_first_not_of("0123456789 \t") != std::string::npos)
+    return UINT64_MAX;
+  return kSlack + kBytesOfAWord * BalHeader(*counts).words();
+}
+
 Model read_file(const fs::path& path, int threads) {
   if (path.stem() == "cameras" || path.stem() == "images" || path.stem() == "points3D") {
     const fs::path folder = absolute(path).parent_path();
@@ -31,15 +41,18 @@ Model read_file(const fs::path& path, int threads) {
     if (exists(colmap_file(folder, "cameras", binary)) && exists(colmap_file(folder, "images", binary)))
       return read_colmap(folder, binary);
   }
-  const InputFile file = InputFile::text(path);
+  const InputFile file = InputFile::text(path, most_bytes_of);
   Scanner start(file);
   if (start.at_end()) start.fail("the file is empty");
   if (start.peek().starts_with("NVM_")) return read_nvm(file);
   if (start.peek() == "ply") start.fail("a PLY file holds no cameras or observations to adjust");
+  if (start.peek() == "drews")
+    start.fail("this is MVE's synth_0.out, which is not read; export the scene as Bundler, NVM or COLMAP");
   // Without its comment, a Bundler file still shows by its two counts, where BAL has three.
-  if (Scanner(start).raw_line().value().rest().find("undle file") != std::string_view::npos) return read_bundler(file);
+  if (Scanner(start).raw_line().value().rest().find("undle file") != std::string_view::npos)
+    return read_bundler(file, path);
   if (const auto counts = start.line(); counts && counts->words_left() == 2 && path.extension() == ".out")
-    return read_bundler(file);
+    return read_bundler(file, path);
   ThreadPool pool(threads);
   return read_bal(file, pool);
 }

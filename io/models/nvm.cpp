@@ -1,4 +1,5 @@
-// VisualSFM's NVM_V3. Its radial term acts on the measurement, m (1 + r |m|^2 / f^2), which no camera model
+// VisualSFM's NVM_V3, and NVM_V3_R9T, which has a matrix and a translation where that has a quaternion and a centre.
+// Its radial term acts on the measurement, m (1 + r |m|^2 / f^2), which no camera model
 // here does. So measurements are undistorted on reading, which gives VisualSFM's own residuals, and that
 // undistortion is kept as it is.
 
@@ -33,17 +34,29 @@ void settle_origins(const Problem& problem, Metadata& metadata) {
                   first.x, first.y));
 }
 
+bool has_matrices(const Metadata& metadata) { return metadata.nvm_header.starts_with("NVM_V3_R9T"); }
+
 void read_camera(Scanner line, Problem& problem, Metadata& metadata) {
-  // The name may hold spaces, so the ten numbers are counted from the end of the line.
+  // The name may hold spaces, so the numbers are counted from the end of the line.
+  const std::size_t pose_numbers = has_matrices(metadata) ? 12 : 7, numbers = pose_numbers + 3;
   std::vector<std::string_view> words;
   for (Scanner all = line; !all.at_end();) words.push_back(all.word(""));
-  const std::size_t name_words = std::max<std::size_t>(words.size(), 11) - 10;
+  const std::size_t name_words = std::max<std::size_t>(words.size(), numbers + 1) - numbers;
   for (std::size_t k = 0; k < name_words; ++k) line.word("a name");
   metadata.images.push_back({0, std::string(words[0].begin(), words[name_words - 1].end()), {}});
 
   std::array<double, 12> n{};
   n[kFocal] = line.number("a focal length");
-  for (int k = 0; k < kFocal; ++k) n[k] = line.number("a camera's pose");
+  std::array<double, 12> m{};
+  for (std::size_t k = 0; k < pose_numbers; ++k) m[k] = line.number("a camera's pose");
+  if (has_matrices(metadata)) {
+    const Mat3d matrix{{m[0], m[1], m[2]}, {m[3], m[4], m[5]}, {m[6], m[7], m[8]}};
+    if (!is_rotation(matrix)) line.fail("the camera's matrix is not a rotation");
+    const Quaternion q = from_matrix(matrix);
+    const Vec3d c = centre_of({q, {m[9], m[10], m[11]}});
+    m = {q.w, q.v.x, q.v.y, q.v.z, c.x, c.y, c.z};
+  }
+  std::copy_n(m.begin(), kFocal, n.begin());
   n[kRadial] = line.number("a camera's distortion");
   line.number("the zero that ends a camera");
   if (abs(n[0] * n[0] + n[1] * n[1] + n[2] * n[2] + n[3] * n[3] - 1) > 0.5)
@@ -72,7 +85,8 @@ Model read_nvm(const InputFile& file) {
   Scanner in(file);
   Model model{{}, Format::nvm, {}};
   Metadata metadata;
-  if (in.peek() != "NVM_V3") in.fail(fmt::format("only NVM_V3 is read, not {}", printable(in.peek())));
+  if (in.peek() != "NVM_V3" && in.peek() != "NVM_V3_R9T")
+    in.fail(fmt::format("only NVM_V3 and NVM_V3_R9T are read, not {}", printable(in.peek())));
   metadata.nvm_header = in.raw_line().value().rest();
   for (std::size_t cameras = in.count("the number of cameras", 11); cameras > 0; --cameras) {
     const auto line = in.line();
@@ -108,7 +122,13 @@ void write_nvm(const Model& model, const std::filesystem::path& path, ThreadPool
     double radial = own ? metadata.spellings[k].numbers[kRadial] : 0;
     if (radial != 0) radial *= std::pow(cameras[k].focal / metadata.spellings[k].numbers[kFocal], 2);
     text.append(image_name(metadata, k) + "\t");
-    append_line(text, cameras[k].focal, n[0], n[1], n[2], n[3], n[4], n[5], n[6], radial, 0);
+    if (has_matrices(metadata)) {
+      const auto [x, y, z] = to_matrix(cameras[k].pose.rotation);
+      const Vec3d t = cameras[k].pose.translation;
+      append_line(text, cameras[k].focal, x.x, x.y, x.z, y.x, y.y, y.z, z.x, z.y, z.z, t.x, t.y, t.z, radial, 0);
+    } else {
+      append_line(text, cameras[k].focal, n[0], n[1], n[2], n[3], n[4], n[5], n[6], radial, 0);
+    }
   });
   file.write(fmt::format("\n{}\n", problem.points.size()));
   write_view_lists(model, file, pool, false, [&](std::size_t k) {
