@@ -1,3 +1,5 @@
+#include <fmt/ranges.h>
+
 #include <cstring>
 
 #include "ba_gpu/registration.h"
@@ -68,6 +70,10 @@ int register_pair(const RegisterArguments& arguments) {
   if (!arguments.output.empty())
     throw InputError("-o writes the trajectory of a folder of scans; for a pair, use --json");
   const std::vector<Point> source = read_scan(arguments.source), target = read_scan(arguments.target);
+  for (const auto& [name, scan] : {std::pair{&arguments.source, &source}, {&arguments.target, &target}}) {
+    if (const auto missing = std::ranges::count(*scan, Point{}); missing > 0)
+      fmt::print(stderr, "note: {}: {} missing returns (NaN or 0, 0, 0) are skipped\n", *name, missing);
+  }
   const Registration result = register_scans(source, target, arguments.options);
   print_warnings(result.warnings);
   save_json(arguments.json, registration_json(result));
@@ -90,7 +96,7 @@ int register_pair(const RegisterArguments& arguments) {
 std::vector<std::filesystem::path> list_scans(const std::filesystem::path& folder) {
   std::vector<std::filesystem::path> scans;
   for (const char* extension :
-       {".bin", ".ply", ".xyz", ".csv", ".txt"}) {  // Only one kind, so that times.txt stays out.
+       {".bin", ".ply", ".pcd", ".xyz", ".csv", ".txt"}) {  // Only one kind, so that times.txt stays out.
     for (const auto& entry : std::filesystem::directory_iterator(folder)) {
       const std::filesystem::path name = entry.path().filename();
       const auto plain = compression_of_name(name) == Compression::none ? name : name.stem();
@@ -99,7 +105,7 @@ std::vector<std::filesystem::path> list_scans(const std::filesystem::path& folde
     if (!scans.empty()) break;
   }
   if (scans.size() < 2)
-    throw InputError(folder.string() + ": odometry needs at least two scans (.bin, .ply, .xyz, .csv or .txt)");
+    throw InputError(folder.string() + ": odometry needs at least two scans (.bin, .ply, .pcd, .xyz, .csv or .txt)");
   std::sort(scans.begin(), scans.end(), [](const auto& a, const auto& b) {
     const auto key = [](const std::filesystem::path& path) {
       std::string padded, digits;
@@ -178,7 +184,7 @@ int run_register(RegisterArguments& arguments) {
 void add_register(CLI::App& app, int& status) {
   const auto [command, arguments] =
       add_command(app, status, "register", "Align two scans by ICP, or a folder of scans by odometry", run_register);
-  command->add_option("SOURCE", arguments->source, "A PLY, KITTI .bin, XYZ or CSV scan, or a folder of them")
+  command->add_option("SOURCE", arguments->source, "A PLY, PCD, KITTI .bin, XYZ or CSV scan, or a folder of them")
       ->required();
   command->add_option("TARGET", arguments->target, "The scan to align it to");
   command->add_option("-o,--output", arguments->output, "A folder's trajectory; a scan's number is its time")

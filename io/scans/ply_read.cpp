@@ -17,11 +17,7 @@ struct PlyType {
 
 template <class T>
 constexpr PlyType ply_type(std::string_view name, std::string_view alias) {
-  return {name, alias, sizeof(T), [](const char* at) {
-            T value;
-            std::memcpy(&value, at, sizeof value);
-            return static_cast<double>(value);
-          }};
+  return {name, alias, sizeof(T), decode_as<T>};
 }
 
 constexpr std::array kPlyTypes{ply_type<std::int8_t>("char", "int8"),    ply_type<std::uint8_t>("uchar", "uint8"),
@@ -83,7 +79,7 @@ std::vector<Point> read_ply(const InputFile& file) {
 
   std::string_view left(in.position(), file.bytes().data() + file.bytes().size());
   const auto next = [&](const PlyType& type, bool used) {
-    if (is_text) return used ? in.number("a PLY value") : static_cast<double>(in.word("a PLY value").size());
+    if (is_text) return used ? read_coordinate(in, "a PLY value") : static_cast<double>(in.word("a PLY value").size());
     if (left.size() < type.bytes) in.fail("the data after this header is cut short");
     std::array<char, 8> bytes{};
     std::copy_n(left.begin(), type.bytes, bytes.begin());
@@ -106,7 +102,7 @@ std::vector<Point> read_ply(const InputFile& file) {
         }
       }
       if (!element.is_vertex) continue;
-      if (!std::isfinite(point[0] + point[1] + point[2])) in.fail(fmt::format("vertex {} is not finite", k));
+      if (is_infinite(point)) in.fail(fmt::format("vertex {} is not finite", k));
       points.push_back(point);
     }
     if (!element.is_vertex) continue;

@@ -1,128 +1,57 @@
-// KITTI's binary scans, tables of points, and the choice among the scan formats.
-
-#include <fmt/format.h>
+// The choice among the scan formats.
 
 #include <algorithm>
-#include <cstring>
 
 #include "ba_gpu/io.h"
-#include "io/bytes/scanner.h"
 #include "io/scans/scan_formats.h"
 
 namespace ba_gpu {
 namespace {
 
-std::vector<Point> read_kitti(const InputFile& file) {
-  std::array<float, 4> record{};  // x, y, z, intensity
-  const std::string_view bytes = file.bytes();
-  if (bytes.size() % sizeof record != 0)
-    file.fail(bytes.data() + bytes.size(), "a KITTI scan is a whole number of 16-byte points; is it cut short?");
-  std::vector<Point> points;
-  for (std::size_t at = 0; at < bytes.size(); at += sizeof record) {
-    std::memcpy(record.data(), &bytes[at], sizeof record);
-    if (!std::isfinite(record[0] + record[1] + record[2]))
-      file.fail(&bytes[at], fmt::format("point {} is not finite", points.size()));
-    points.push_back({record[0], record[1], record[2]});
-  }
-  return points;
+bool is_pcd(const InputFile& file) {
+  auto first = Scanner(file).line();
+  return first && (first->peek() == "VERSION" || first->peek() == "FIELDS");
 }
 
-/// A line's cells, without quotes. With no delimiter, runs of spaces part them.
-std::vector<std::string_view> cells_of(Scanner line, char delimiter) {
-  std::vector<std::string_view> cells;
-  while (delimiter == 0 && !line.at_end()) cells.push_back(line.word(""));
-  for (std::string_view rest = line.rest(); delimiter != 0 && !rest.empty();) {
-    const std::size_t end = std::min(rest.find(delimiter), rest.size());
-    cells.push_back(rest.substr(0, end));
-    rest.remove_prefix(std::min(end + 1, rest.size()));
-  }
-  for (std::string_view& cell : cells) {
-    while (!cell.empty() && (is_space(cell.front()) || cell.front() == '"' || cell.front() == '/'))
-      cell.remove_prefix(1);
-    while (!cell.empty() && (is_space(cell.back()) || cell.back() == '"')) cell.remove_suffix(1);
-  }
-  while (!cells.empty() && cells.back().empty()) cells.pop_back();
-  return cells;
-}
-
-/// A comma parts cells unless the line has spaces between numbers too, where it would be a decimal comma.
-char delimiter_of(Scanner line) {
-  const std::string_view text = Scanner(line).rest();
-  if (text.find(';') != text.npos) return ';';
-  const auto cells = cells_of(line, ',');
-  const auto has_space = [](std::string_view cell) { return std::any_of(cell.begin(), cell.end(), is_space); };
-  if (cells.size() == 2) return has_space(cells[0]) || has_space(cells[1]) ? 0 : ',';
-  return cells.size() >= 3 && (!has_space(cells[1]) || std::isalpha(static_cast<unsigned char>(cells[1][0])) != 0) ? ','
-                                                                                                                   : 0;
-}
-
-/// A spreadsheet's error values, such as #N/A and #DIV/0!, start with # too, but are cells.
-bool is_comment(std::string_view line) {
-  if (!line.starts_with('#')) return false;
-  const std::string_view first = line.substr(0, line.find_first_of(",; \t"));
-  return first != "#N/A" && !(first.size() > 2 && (first.ends_with('!') || first.ends_with('?')));
-}
-
-/// The columns that a heading calls x, y and z, if it has them all.
-std::optional<std::array<std::size_t, 3>> named_columns(const std::vector<std::string_view>& cells) {
-  std::array<std::size_t, 3> columns{};
-  for (int axis = 0; axis < 3; ++axis) {
-    const auto found = std::find_if(cells.begin(), cells.end(), [&](std::string_view cell) {
-      return !cell.empty() && (cell[0] | 0x20) == 'x' + axis &&
-             (cell.size() == 1 || std::isalpha(static_cast<unsigned char>(cell[1])) == 0);
-    });
-    if (found == cells.end()) return std::nullopt;
-    columns[axis] = found - cells.begin();
-  }
-  return columns;
-}
-
-/// The first three columns, or those that a heading names. Lines of words before the first point are skipped.
-std::vector<Point> read_table(const InputFile& file) {
-  std::vector<Point> points;
-  std::optional<std::array<std::size_t, 3>> named;
-  std::size_t width = 0;
-  char delimiter = 0;
+/// Whether the header of a PLY or PCD file announces binary data.
+bool has_binary_data(const InputFile& file) {
   Scanner in(file);
-  while (const auto line = in.raw_line()) {
-    if (is_comment(Scanner(*line).rest())) continue;
-    if (points.empty()) delimiter = delimiter_of(*line);
-    const auto cells = cells_of(*line, delimiter);
-    if (cells.empty()) continue;
-    const auto is_numeric = [](std::string_view cell) { return cell.find_first_of("0123456789+-.") == 0; };
-    if (points.empty() &&
-        (std::count_if(cells.begin(), cells.end(), is_numeric) < 2 || (!named && !is_numeric(cells[0])))) {
-      if (const auto found = named_columns(cells)) named = found;
-      const bool has_coordinates =
-          std::count_if(cells.begin(), cells.end(), is_numeric) >= 2 && (cells[0].size() <= 4 || cells[0][0] == '#');
-      if (!has_coordinates) continue;  // "nan 1 2" is a bad point, not a title.
-    }
-    const std::array<std::size_t, 3> columns = named.value_or(std::array<std::size_t, 3>{0, 1, 2});
-    if (points.empty()) width = cells.size();
-    if (cells.size() <= *std::max_element(columns.begin(), columns.end()) || (!named && cells.size() != width)) {
-      line->fail(fmt::format("the line has {} columns, where x, y, z and the same number on every line are needed",
-                             cells.size()));
-    }
-    Point& point = points.emplace_back();
-    for (int axis = 0; axis < 3; ++axis) {
-      Scanner cell(file, cells[columns[axis]], "cell");
-      point[axis] = cell.number(std::array{"x", "y", "z"}[axis]);
-      cell.expect_end();
-    }
+  if (in.peek() != "ply" && !is_pcd(file)) return false;
+  while (auto line = in.line()) {
+    const std::string_view keyword = line->word("");
+    if (keyword == "format" || keyword == "DATA") return line->peek().starts_with("binary");
   }
-  return points;
+  return false;
+}
+
+std::vector<Point> read_any_scan(const std::filesystem::path& path) {
+  // KITTI has x, y, z and intensity, to which nuScenes's .pcd.bin adds the ring.
+  if (path.extension() == ".bin")
+    return read_float_records(InputFile::binary(path), path.stem().extension() == ".pcd" ? 5 : 4);
+  InputFile file = InputFile::unpacked(path);
+  if (!has_binary_data(file)) file.clean_text();
+  if (Scanner(file).peek() == "ply") return read_ply(file);
+  return is_pcd(file) ? read_pcd(file) : read_point_table(file);
 }
 
 }  // namespace
 
+double read_coordinate(Scanner& in, std::string_view what) {
+  double value = 0;
+  if (in.try_number(value)) return value;
+  const std::string_view word = in.peek();
+  const auto [stop, error] = fast_float::from_chars(word.data(), word.data() + word.size(), value);
+  if (error != std::errc() || stop != word.data() + word.size() || !std::isnan(value)) return in.number(what);
+  in.word(what);
+  return value;
+}
+
 std::vector<Point> read_scan(const std::filesystem::path& path) {
-  const bool is_kitti = path.extension() == ".bin";
-  const InputFile file = is_kitti ? InputFile::binary(path) : InputFile::text(path);
-  std::vector<Point> points = is_kitti                        ? read_kitti(file)
-                              : Scanner(file).peek() == "ply" ? read_ply(file)
-                                                              : read_table(file);
+  std::vector<Point> points = read_any_scan(path);
   if (points.empty())
-    throw InputError(path.string() + ": there are no points; PLY, KITTI .bin and XYZ or CSV text are read");
+    throw InputError(path.string() + ": there are no points; PLY, PCD, KITTI .bin and XYZ or CSV text are read");
+  std::ranges::replace_if(
+      points, [](const Point& p) { return std::isnan(p[0]) || std::isnan(p[1]) || std::isnan(p[2]); }, Point{});
   return points;
 }
 

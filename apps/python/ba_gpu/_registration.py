@@ -26,7 +26,7 @@ class Registration:
 
 
 def read_scan(path: str | os.PathLike[str]) -> Floats:
-    """The (n, 3) points of a PLY, KITTI .bin, XYZ or CSV file."""
+    """The (n, 3) points of a PLY, PCD, KITTI .bin, XYZ or CSV file. Missing returns (NaN) become (0, 0, 0)."""
     return _core.read_scan(path)
 
 

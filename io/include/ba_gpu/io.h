@@ -33,8 +33,8 @@ Model read_model(const std::filesystem::path& path, int threads = 0);
 std::vector<std::string> write_model(const Model& model, const std::filesystem::path& path,
                                      std::optional<Format> format = std::nullopt, int threads = 0);
 
-/// Reads a point cloud: PLY, KITTI .bin, or text whose first three columns, or those headed x, y and z, are the
-/// coordinates. Throws InputError.
+/// Reads a point cloud: PLY, PCD, KITTI or nuScenes .bin, or text whose first three columns, or those headed x, y
+/// and z, are the coordinates. A missing return that the file marks with NaN becomes (0, 0, 0). Throws InputError.
 std::vector<Point> read_scan(const std::filesystem::path& path);
 
 /// The model with only the observations marked in `keep`, and only the points that keep two of them.
