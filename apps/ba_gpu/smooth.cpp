@@ -53,14 +53,6 @@ std::string replay_charts(const Replay& run, const std::map<double, Vec2d>& trut
   return html + Chart{"Time of each update", "time", "ms", false, true, false, {durations}}.html();
 }
 
-void write_trajectory(const std::string& path, const std::vector<double>& times, const std::vector<Pose2>& planar) {
-  std::vector<Pose> poses;
-  poses.reserve(planar.size());
-  for (const auto& [x, y, heading] : planar)
-    poses.push_back({{std::cos(wrap_angle(heading) / 2), 0, 0, std::sin(wrap_angle(heading) / 2)}, {x, y, 0}});
-  write_tum(path, times, poses);
-}
-
 int run_smooth(SmoothArguments& arguments) {
   arguments.options.incremental = !arguments.afresh;
   const auto data = read_graph(arguments.input);
@@ -71,15 +63,16 @@ int run_smooth(SmoothArguments& arguments) {
     return !interrupted();
   };
   const auto* log = std::get_if<RangingLog>(&data);
-  const Replay run = log != nullptr ? replay(*log, arguments.model, arguments.options, progress)
-                                    : replay(std::get<PoseGraph>(data), arguments.options, progress);
+  const auto* planar = std::get_if<PoseGraph>(&data);
+  const Replay run = log != nullptr      ? replay(*log, arguments.model, arguments.options, progress)
+                     : planar != nullptr ? replay(*planar, arguments.options, progress)
+                                         : replay(std::get<SpatialGraph>(data), arguments.options, progress);
   if (!arguments.output.empty())
-    write_trajectory(arguments.output, run.times, arguments.online ? run.online : run.smoothed);
+    write_tum(arguments.output, run.times, arguments.online ? run.online_in_space : run.smoothed_in_space);
 
   const std::map<double, Vec2d> truth = log != nullptr ? log->truth : std::map<double, Vec2d>();
   const TrackError online(run.times, run.online, truth), smoothed(run.times, run.smoothed, truth);
-  const auto outliers = std::count_if(run.robust_residuals.begin(), run.robust_residuals.end(),
-                                      [&](double r) { return !run.kernel.is_inlier(r * r); });
+  const std::size_t outliers = run.outliers;
   Json kernel = to_json(run.kernel), trace = Json::array();
   const double outlier_share =
       static_cast<double>(outliers) / at_least(static_cast<double>(run.robust_residuals.size()), 1.0);
@@ -114,6 +107,7 @@ int run_smooth(SmoothArguments& arguments) {
     json["error"][name] = {{"mean", error->mean}, {"largest", error->largest}};
     facts.emplace_back(name, fmt::format("mean error {:.4f} m, largest {:.3f} m", error->mean, error->largest));
   }
+  if (log == nullptr) json["rejected_edges"] = run.rejected_edges;
   json["trace"] = trace;
   save_json(arguments.json, json);
   if (!arguments.report.empty())
@@ -137,10 +131,10 @@ TrackError::TrackError(const std::vector<double>& times, const std::vector<Pose2
 }
 
 void add_smooth(CLI::App& app, int& status) {
-  const auto [command, arguments] =
-      add_command(app, status, "smooth",
-                  "Estimate a trajectory online from a 2D pose graph, or from ranges and odometry", run_smooth);
-  command->add_option("INPUT", arguments->input, "A 2D g2o file, or a log of range2 and odom2diff records")->required();
+  const auto [command, arguments] = add_command(
+      app, status, "smooth", "Estimate a trajectory online from a pose graph, or from ranges and odometry", run_smooth);
+  command->add_option("INPUT", arguments->input, "A 2D or 3D g2o file, or a log of range2 and odom2diff records")
+      ->required();
   command->add_option("-o,--output", arguments->output, "Each pose as last estimated")->type_name("TRAJECTORY.tum");
   add_kernel_flag(*command, arguments->options.kernel);
   command->footer(command->get_footer() +

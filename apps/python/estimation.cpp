@@ -124,6 +124,8 @@ void bind_factors(nb::module_& module) {
   module.def("random_walk", random_walk, "earlier"_a, "later"_a, "sigma"_a, "Two variables are near each other.");
   module.def("odometry", odometry, "origin"_a, "to"_a, "motion"_a, "information"_a,
              "A pose (x, y, heading) seen from another; nine numbers of information.");
+  module.def("odometry_3d", odometry_3d, "origin"_a, "to"_a, "motion"_a, "information"_a,
+             "A pose (position, rotation vector) seen from another; 36 numbers of information, as in g2o.");
   module.def("differential_drive", differential_drive, "origin"_a, "to"_a, "left"_a, "right"_a, "track_width"_a,
              "seconds"_a, "sigma"_a,
              "Wheel speeds held for some seconds; sigma is that of the left, right and sideways speeds.");
@@ -163,6 +165,10 @@ void bind_smoother(nb::module_& module) {
           [](const Smoother& smoother, Variable variable) { return to_numpy<double>(smoother.value(variable)); },
           "variable"_a, "The estimate.")
       .def("in_window", &Smoother::in_window, "variable"_a, "Whether factors may still refer to it.")
+      .def("polish", &Smoother::polish, "tolerance"_a, nb::call_guard<nb::gil_scoped_release>(),
+           "Linearise everything again and update, with this tolerance from now on.")
+      .def("surprise", &Smoother::surprise, "factor"_a,
+           "How far a factor that has not been added is from what the others predict; a squared Mahalanobis distance.")
       .def("cost", &Smoother::cost, "Of the factors in the window.");
 }
 

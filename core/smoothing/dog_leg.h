@@ -17,6 +17,11 @@ class DogLeg {
   DogLeg(FactorGraph& graph, double tolerance, double refresh_tolerance)
       : graph_(graph), tolerance_(tolerance), refresh_tolerance_(refresh_tolerance) {}
 
+  void set_tolerances(double tolerance, double refresh_tolerance) {
+    tolerance_ = tolerance;
+    refresh_tolerance_ = refresh_tolerance;
+  }
+
   /// If a factor throws, the estimate is left at its best so far.
   void minimise(int max_iterations);
   /// Brings the square root up to date, and notes the variables that the next step will move.

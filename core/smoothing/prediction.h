@@ -9,4 +9,7 @@ namespace ba_gpu {
 /// but one that the drift explains. The square root must be up to date.
 double squared_surprise(const FactorGraph& graph, const Term& term, double sigma);
 
+/// The same for a term without a kernel that is not in the graph.
+double squared_surprise_of_outsider(const FactorGraph& graph, const Term& term);
+
 }  // namespace ba_gpu

@@ -4,65 +4,10 @@
 #include <set>
 
 #include "ba_gpu/factors.h"
-#include "support/stopwatch.h"
+#include "smoothing/recorder.h"
 
 namespace ba_gpu {
 namespace {
-
-Pose2 to_pose2(const std::vector<double>& value) { return {value[0], value[1], value[2]}; }
-
-/// A smoother, and the record of its run.
-class Recorder : public Smoother {
- public:
-  Recorder(const SmootherOptions& options, const ReplayProgress& progress, std::size_t total)
-      : Smoother(options), progress_(progress), total_(total) {}
-
-  Variable add_pose(const Pose2& start, double time) {
-    result_.times.push_back(time);
-    return poses_.emplace_back(add_variable({start.begin(), start.end()}, time));
-  }
-  Variable add_landmark(const std::vector<double>& start) { return landmarks_.emplace_back(add_variable(start)); }
-  void add_robust(const FactorPtr& factor) { add_factor(robust_.emplace_back(factor), true); }
-
-  [[nodiscard]] const std::vector<Variable>& poses() const { return poses_; }
-
-  /// Returns whether to go on.
-  bool advance() {
-    const Stopwatch watch;
-    update();
-    result_.update_seconds.push_back(watch.seconds());
-    result_.online.push_back(to_pose2(value(poses_.back())));
-    result_.costs.push_back(cost());
-    result_.cancelled = progress_ && !progress_(poses_.size(), total_);
-    return !result_.cancelled;
-  }
-
-  Replay finish() {
-    for (const Variable pose : poses_) result_.smoothed.push_back(to_pose2(value(pose)));
-    for (const Variable landmark : landmarks_) result_.landmarks.push_back({value(landmark)[0], value(landmark)[1]});
-    const int dimension = robust_.empty() ? 1 : robust_.front()->dimension();
-    for (const FactorPtr& factor : robust_) {
-      if (factor->dimension() != dimension) continue;
-      std::vector<double> x, r(dimension);
-      for (const Variable variable : factor->variables()) std::ranges::copy(value(variable), std::back_inserter(x));
-      factor->residual(x, r);
-      double square = 0;
-      for (const double component : r) square += component * component;
-      result_.robust_residuals.push_back(sqrt(square));
-    }
-    result_.kernel = kernel(dimension);
-    return std::move(result_);
-  }
-
- private:
-  const ReplayProgress& progress_;
-  std::size_t total_;
-  std::vector<Variable> poses_, landmarks_;
-  std::vector<FactorPtr> robust_;
-  Replay result_;
-};
-
-constexpr double kHeld = 1e-4;
 
 /// Ranges alone do not say which way a robot faces, and a robust kernel would keep a wrong guess. So the start is
 /// the heading and position at which dead reckoning best explains the first ranges.
@@ -117,6 +62,7 @@ Replay replay(const PoseGraph& graph, const SmootherOptions& options, const Repl
   for (const PoseGraph::Edge& edge : graph.edges)
     arrivals[is_pose(edge.to) ? std::max(edge.from, edge.to) : edge.from].push_back(&edge);
 
+  const std::map<std::uint64_t, double> times = times_of(arrivals);
   Recorder smoother(options, progress, arrivals.size());
   std::map<std::uint64_t, Variable> variables;
   const auto hold = [&](std::uint64_t id) {
@@ -135,7 +81,7 @@ Replay replay(const PoseGraph& graph, const SmootherOptions& options, const Repl
                       (*step)->to == id ? (*step)->measured : reverse((*step)->measured));
     }
     const bool held = graph.vertices.at(id).fixed || (!any_fixed && variables.empty());
-    variables[id] = smoother.add_pose(held ? to_pose2(graph.vertices.at(id).value) : start, static_cast<double>(id));
+    variables[id] = smoother.add_pose(held ? to_pose2(graph.vertices.at(id).value) : start, times.at(id));
     if (held) hold(id);
 
     for (const PoseGraph::Edge* edge : edges) {
@@ -149,12 +95,13 @@ Replay replay(const PoseGraph& graph, const SmootherOptions& options, const Repl
         ++skipped;
       } else if (!is_pose(to)) {
         smoother.add_robust(landmark_position(variables[from], variables[to], {z[0], z[1]},
-                                              {information[0], information[1], information[2], information[3]}));
+                                              {information[0], information[1], information[2], information[3]}),
+                            VertexPair{from, to});
       } else if (const FactorPtr factor = odometry(variables[from], variables[to], z, information);
                  joins_previous(edge)) {
         smoother.add_factor(factor);
       } else {
-        smoother.add_robust(factor);
+        smoother.add_robust(factor, VertexPair{from, to});
       }
     }
     previous = id;

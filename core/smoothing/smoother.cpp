@@ -34,17 +34,7 @@ class Smoother::Graph {
   }
 
   void add_factor(FactorPtr factor, bool robust) {
-    if (!factor) throw InputError("the factor is null");
-    int inputs = 0;
-    double oldest = HUGE_VAL;
-    for (const Variable variable : factor->variables()) {
-      if (!node(variable).in_window) throw InputError(fmt::format("variable {} has left the window", variable));
-      inputs += static_cast<int>(graph_.estimate.places(variable).size());
-      oldest = std::min(oldest, nodes_[variable].time);
-    }
-    if (factor->inputs() != 0 && factor->inputs() != inputs) {
-      throw InputError(fmt::format("the factor takes {} values, but its variables have {}", factor->inputs(), inputs));
-    }
+    const double oldest = check(factor);
     const Tuner* tuner = robust && !extra_state_ ? &tuner_for(factor->dimension()) : nullptr;
     Term term = graph_.make_term(std::move(factor), tuner);
     if (robust && extra_state_) {
@@ -66,6 +56,22 @@ class Smoother::Graph {
     dog_leg_.minimise(options_.max_iterations);
     hear_newcomers();
     slide_window();
+  }
+
+  void polish(double tolerance) {
+    if (!(tolerance > 0)) throw InputError("the tolerance must be positive");
+    options_.tolerance = tolerance;
+    dog_leg_.set_tolerances(tolerance / 3, options_.incremental ? tolerance : 0);
+    std::vector<Term*> all;
+    for (Term& term : graph_.terms) graph_.estimate.evaluate(*all.emplace_back(&term));
+    graph_.refresh(all, 0);
+    update();
+  }
+
+  double surprise(FactorPtr factor) {
+    check(factor);
+    dog_leg_.find_moving();
+    return squared_surprise_of_outsider(graph_, graph_.make_term(std::move(factor), nullptr));
   }
 
   [[nodiscard]] std::vector<double> value(Variable variable) const {
@@ -116,6 +122,22 @@ class Smoother::Graph {
   [[nodiscard]] const Node& node(Variable variable) const {
     if (variable >= nodes_.size()) throw InputError(fmt::format("there is no variable {}", variable));
     return nodes_[variable];
+  }
+
+  /// Returns the time of its oldest variable.
+  double check(const FactorPtr& factor) {
+    if (!factor) throw InputError("the factor is null");
+    int inputs = 0;
+    double oldest = HUGE_VAL;
+    for (const Variable variable : factor->variables()) {
+      if (!node(variable).in_window) throw InputError(fmt::format("variable {} has left the window", variable));
+      inputs += static_cast<int>(graph_.estimate.places(variable).size());
+      oldest = std::min(oldest, nodes_[variable].time);
+    }
+    if (factor->inputs() != 0 && factor->inputs() != inputs) {
+      throw InputError(fmt::format("the factor takes {} values, but its variables have {}", factor->inputs(), inputs));
+    }
+    return oldest;
   }
 
   const Tuner& tuner_for(int dimension) {
@@ -219,6 +241,8 @@ Variable Smoother::add_variable(const std::vector<double>& start, double time) {
 }
 void Smoother::add_factor(FactorPtr factor, bool robust) { graph_->add_factor(std::move(factor), robust); }
 void Smoother::update() { graph_->update(); }
+void Smoother::polish(double tolerance) { graph_->polish(tolerance); }
+double Smoother::surprise(FactorPtr factor) { return graph_->surprise(std::move(factor)); }
 std::vector<double> Smoother::value(Variable variable) const { return graph_->value(variable); }
 bool Smoother::in_window(Variable variable) const { return graph_->in_window(variable); }
 double Smoother::cost() const { return graph_->cost(); }

@@ -21,8 +21,10 @@ void eliminate_leading(Eigen::MatrixXd& front, Eigen::Index count, const double*
     front.col(k).tail(size - k) /= std::sqrt(front(k, k));
   }
   for (Eigen::Index column = count; column < size; ++column) {
-    for (Eigen::Index k = 0; k < count; ++k)
-      front.col(column).tail(size - column) -= front(column, k) * front.col(k).tail(size - column);
+    const auto part = [&](Eigen::Index k) { return front(column, k) * front.col(k).tail(size - column); };
+    Eigen::Index k = 0;
+    for (; k + 3 <= count; k += 3) front.col(column).tail(size - column) -= part(k) + part(k + 1) + part(k + 2);
+    for (; k < count; ++k) front.col(column).tail(size - column) -= part(k);
   }
 }
 

@@ -9,11 +9,13 @@
 
 namespace ba_gpu {
 
-PoseGraph read_g2o(const InputFile& file);
+using AnyGraph = std::variant<PoseGraph, SpatialGraph, RangingLog>;
+
+AnyGraph read_g2o(const InputFile& file);
 RangingLog read_ranging_log(const InputFile& file);
 
-/// Tells the two apart by the first record.
-std::variant<PoseGraph, RangingLog> read_graph(const std::filesystem::path& path);
+/// Tells them apart by the first record.
+AnyGraph read_graph(const std::filesystem::path& path);
 
 /// TUM's format: a line of time, position and quaternion (x, y, z, w) for each pose.
 void write_tum(const std::filesystem::path& path, const std::vector<double>& times,

@@ -56,13 +56,4 @@ RangingLog read_ranging_log(const InputFile& file) {
   return log;
 }
 
-std::variant<PoseGraph, RangingLog> read_graph(const std::filesystem::path& path) {
-  const InputFile file = InputFile::text(path);
-  auto first = Scanner(file).line();
-  if (!first) file.fail(file.bytes().data(), "the file is empty");
-  const std::string_view tag = first->peek();
-  if (tag == "range2" || tag == "odom2diff" || tag == "gt2") return read_ranging_log(file);
-  return read_g2o(file);
-}
-
 }  // namespace ba_gpu

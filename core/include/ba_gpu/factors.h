@@ -1,6 +1,6 @@
 #pragma once
-// Factors for the plane. A pose is (x, y, heading) and a landmark (x, y). Each residual is measured minus
-// predicted, over its standard deviation. All throw InputError for a value that is out of range.
+// Factors, most of them for the plane. There a pose is (x, y, heading) and a landmark (x, y). Each residual is measured
+// minus predicted, over its standard deviation. All throw InputError for a value that is out of range.
 
 #include <array>
 #include <functional>
@@ -16,6 +16,10 @@ FactorPtr random_walk(Variable from, Variable to, std::vector<double> sigma);
 /// The pose `to` in the frame of `from`. `information` is the inverse covariance, by rows.
 FactorPtr odometry(Variable from, Variable to, const std::array<double, 3>& motion,
                    const std::array<double, 9>& information);
+/// The same in space, where a pose is its position and its rotation vector. As in g2o, `information` is that of the
+/// error's translation and of its quaternion's x, y and z, which are half its rotation vector.
+FactorPtr odometry_3d(Variable from, Variable to, const std::array<double, 6>& motion,
+                      const std::array<double, 36>& information);
 /// Wheel speeds held for `seconds`, on an arc; `sigma` is that of the left, right and sideways speeds.
 FactorPtr differential_drive(Variable from, Variable to, double left, double right, double track_width, double seconds,
                              const std::array<double, 3>& sigma);

@@ -66,6 +66,10 @@ class Smoother {
 
   /// Brings the estimate up to date with what was added, and slides the window.
   void update();
+  /// Linearises everything again and updates, with `tolerance` in place of the options' from now on.
+  void polish(double tolerance);
+  /// How far a factor that has not been added is from what the others predict, as a squared Mahalanobis distance.
+  [[nodiscard]] double surprise(FactorPtr factor);
 
   /// The estimate; for a variable that has left the window, as it was then.
   [[nodiscard]] std::vector<double> value(Variable variable) const;
