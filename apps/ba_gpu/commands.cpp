@@ -6,6 +6,7 @@
 #include <csignal>
 
 #include "io/bytes/output_file.h"
+#include "io/bytes/streams.h"
 #include "io/models/metadata.h"
 #include "robust/kernel_spec.h"
 
@@ -71,14 +72,13 @@ Format format_from_name(const std::filesystem::path& path) {
   if (extension == ".out") return Format::bundler;
   if (extension == ".nvm") return Format::nvm;
   if (extension == ".ply") return Format::ply;
-  return extension == ".txt" || extension == ".bal" ? Format::bal : Format::colmap_binary;
+  return extension == ".txt" || extension == ".bal" || is_stream(path) ? Format::bal : Format::colmap_binary;
 }
 
 void check_writable(const std::vector<std::string>& paths) {
   for (const std::string& path : paths) {
-    std::error_code ignored;
     // Opening a pipe just to try it would end its reader.
-    if (!path.empty() && !std::filesystem::is_other(path, ignored)) const OutputFile probe(path);
+    if (!path.empty() && !is_stream(path)) const OutputFile probe(path);
   }
 }
 

@@ -53,7 +53,7 @@ void add_format_flag(CLI::App& command, const std::string& flag, std::optional<F
                      const std::string& help);
 void add_scene_flags(CLI::App& command, SceneOptions& options);
 
-/// .out, .nvm, .ply, and .txt or .bal, each perhaps compressed; any other name is a binary COLMAP folder.
+/// .out, .nvm, .ply, and .txt or .bal, each perhaps compressed; BAL for a stream; else a binary COLMAP folder.
 Format format_from_name(const std::filesystem::path& path);
 
 /// Fails before the work, not after it, if one of the files could not be written. Empty names are skipped.

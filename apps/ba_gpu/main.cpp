@@ -5,6 +5,7 @@
 #include "ba_gpu/solve.h"
 #include "commands.h"
 #include "launch.h"
+#include "standard_streams.h"
 
 namespace {
 
@@ -20,6 +21,7 @@ int run(int argc, char** argv) {
                          add_register, add_smooth, add_experiment}) {
     add(app, status);
   }
+  accept_dashes(app);
 
   std::vector<std::string> words(argv + 1, argv + argc);
   if (words.empty()) {
@@ -49,20 +51,25 @@ int fail(const char* cause, int status) {
 
 int run_and_report(int argc, char** argv) {
   try {
-    return run(argc, argv);
+    const int status = run(argc, argv);
+    ba_gpu::cli::flush_standard_output();
+    return status;
   } catch (const ba_gpu::InputError& error) {
     return fail(error.what(), ba_gpu::cli::kBadInput);
   } catch (const std::bad_alloc&) {
     return fail("out of memory", ba_gpu::cli::kFailed);
   } catch (const std::exception& error) {
-    return fail(error.what(), ba_gpu::cli::kFailed);
+    // fmt throws when a long text does not reach standard output.
+    return fail(error.what(), std::ferror(stdout) != 0 ? ba_gpu::cli::kBadInput : ba_gpu::cli::kFailed);
   }
 }
 
 }  // namespace
 
 int main(int argc, char** argv) {
-  std::signal(SIGXFSZ, SIG_IGN);  // A file size limit then fails the write, which is reported and cleaned up.
+  // A file size limit or a closed pipe then fails the write, which is reported and cleaned up.
+  std::signal(SIGXFSZ, SIG_IGN);
+  std::signal(SIGPIPE, SIG_IGN);
   ba_gpu::cli::Launch& launch = ba_gpu::cli::Launch::get();
   const int status = run_and_report(argc, argv);
   launch.close(status);

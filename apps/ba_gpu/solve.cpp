@@ -2,6 +2,7 @@
 
 #include "backends.h"
 #include "io/bytes/output_file.h"
+#include "io/models/formats.h"
 #include "io/models/metadata.h"
 #include "io/report/solve_report.h"
 #include "io/shards/checkpoint.h"
@@ -18,10 +19,9 @@ namespace {
 
 void check_output(const std::filesystem::path& output, Format format) {
   if (format != Format::colmap_binary && format != Format::colmap_text) return check_writable({output});
-  std::error_code error;
-  if (!output.empty()) create_directories(output, error);
-  if (error) throw InputError(fmt::format("{}: cannot make the folder: {}", output.string(), error.message()));
-  if (!output.empty()) check_writable({output / "cameras.bin"});
+  if (output.empty()) return;
+  make_colmap_folder(output);
+  check_writable({output / "cameras.bin"});
 }
 
 /// The first flag that needs the whole model in one place; null if none does.

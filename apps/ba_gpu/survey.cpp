@@ -1,6 +1,7 @@
 #include "survey.h"
 
 #include <fmt/format.h>
+#include "io/bytes/streams.h"
 
 #include "io/models/metadata.h"
 #include "io/survey/results.h"
@@ -105,6 +106,7 @@ Json frame_json(const AttachedSurvey& survey) {
 
 std::string frame_path(const std::string& output, Format format) {
   const bool is_folder = format == Format::colmap_binary || format == Format::colmap_text;
+  if (is_stream(output)) return {};
   return is_folder ? (std::filesystem::path(output) / "frame.json").string() : output + ".frame.json";
 }
 
