@@ -11,10 +11,10 @@ add_test_objects(backend_suite backends/dense_reference.cpp backends/suite.cpp)
 file(GLOB core_tests CONFIGURE_DEPENDS core/*.cpp core/*/*.cpp)
 add_test_objects(core_tests ${core_tests} backends/native.cpp)
 file(GLOB io_tests CONFIGURE_DEPENDS io/*.cpp)
-add_test_objects(io_tests ${io_tests})
+add_test_objects(io_tests ${io_tests} fuzz/targets.cpp fuzz/mutation_test.cpp)
 
 add_executable(ba_gpu_tests)
-target_link_libraries(ba_gpu_tests PRIVATE test_helpers backend_suite core_tests io_tests)
+target_link_libraries(ba_gpu_tests PRIVATE test_helpers backend_suite core_tests io_tests ba_gpu_command_io)
 set_target_properties(ba_gpu_tests PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})  # Beside the CUDA module.
 
 add_library(foreign_module MODULE backends/foreign_module.cpp)
@@ -36,6 +36,16 @@ target_link_libraries(ba_gpu_emulator_tests PRIVATE test_helpers backend_suite $
 include(GoogleTest)
 gtest_discover_tests(ba_gpu_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES)
 gtest_discover_tests(ba_gpu_emulator_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES PROPERTIES LABELS emulator)
+
+find_package(Ceres QUIET)
+if(Ceres_FOUND)
+  add_executable(ba_gpu_ceres_tests ceres/loss_test.cpp)
+  target_link_libraries(ba_gpu_ceres_tests PRIVATE ba_gpu_core Ceres::ceres GTest::gtest_main)
+  target_compile_options(ba_gpu_ceres_tests PRIVATE $<$<CONFIG:Release>:-O0>)
+  gtest_discover_tests(ba_gpu_ceres_tests DISCOVERY_MODE PRE_TEST)
+else()
+  message(STATUS "ba_gpu: the tests of SelfTuningLoss are skipped, as Ceres is not installed")
+endif()
 
 if(BA_GPU_PYTHON)
   find_package(Python COMPONENTS Interpreter REQUIRED)

@@ -1,0 +1,7 @@
+add_executable(ba_gpu_fuzzer fuzzer.cpp targets.cpp)
+target_link_libraries(ba_gpu_fuzzer PRIVATE ba_gpu_command_io)
+target_link_options(ba_gpu_fuzzer PRIVATE -fsanitize=fuzzer)
+set_target_properties(ba_gpu_fuzzer PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+foreach(target ba_gpu_io ba_gpu_command_io ba_gpu_core)
+  target_compile_options(${target} PRIVATE -fsanitize=fuzzer-no-link)
+endforeach()
