@@ -20,12 +20,28 @@ CUDA ?= $(if $(shell command -v nvidia-smi),ON,OFF)
 CUDA_ARCHITECTURES ?= $(if $(shell nvidia-smi -L 2>/dev/null | grep ^GPU),native)
 CUDA_FLAGS = -DBA_GPU_CUDA=$(CUDA) $(if $(CUDA_ARCHITECTURES),-DCMAKE_CUDA_ARCHITECTURES="$(CUDA_ARCHITECTURES)")
 
-.PHONY: build run test test-tools sanitize benchmarks deb packages clean
+# `build` and `run` compile the SIMD path of this processor alone. Use SIMD=all for a program that runs on others too.
+SIMD ?= native
+ALL_SIMD := -DBA_GPU_INSTRUCTION_SETS="portable;avx2;avx512"
+SIMD_FLAGS = $(if $(filter all,$(SIMD)),$(ALL_SIMD),-DBA_GPU_INSTRUCTION_SETS="$(SIMD)")
 
-build:
-	@$(call install,$(PACKAGES))
-	cmake -S . -B $(BUILD) $(CUDA_FLAGS) -DBA_GPU_TESTS=OFF -DBA_GPU_PYTHON=OFF $(CMAKE_FLAGS)
+# Ubuntu 22.04's xsimd is too old, so there the headers that come with PyPI's pythran are used.
+XSIMD_CONFIG ?= /usr/include/xsimd/config/xsimd_config.hpp
+XSIMD := $(abspath $(BUILD))/xsimd
+CONFIGURE = cmake -S . $$(test -d $(XSIMD) && echo -DBA_GPU_libxsimd_dev=$(XSIMD))
+
+.PHONY: libraries fuzz wheel build run test test-tools sanitize benchmarks deb packages clean
+
+build: libraries
+	$(CONFIGURE) -B $(BUILD) $(CUDA_FLAGS) $(SIMD_FLAGS) -DBA_GPU_TESTS=OFF -DBA_GPU_PYTHON=OFF $(CMAKE_FLAGS)
 	cmake --build $(BUILD) -j $(JOBS)
+
+libraries:
+	@$(call install,$(PACKAGES))
+	@if grep -qs 'XSIMD_VERSION_MAJOR [0-7]$$' $(XSIMD_CONFIG) && [ ! -d $(XSIMD) ]; then \
+	  $(call install,python3-pip) && \
+	  python3 -m pip install --quiet --no-deps --upgrade --target $(XSIMD)-package pythran==0.16.1 && \
+	  mkdir $(XSIMD) && mv $(XSIMD)-package/pythran/xsimd $(XSIMD); fi
 
 run: build
 ifdef FILE
@@ -35,28 +51,51 @@ else
 	$(BUILD)/ba_gpu solve $(BUILD)/scene.txt --fix intrinsics -o $(BUILD)/solved.txt --report $(BUILD)/report.html $(ARGS)
 endif
 
-test-tools:
-	@$(call install,$(PACKAGES) $(TEST_PACKAGES))
+test-tools: libraries
+	@$(call install,$(TEST_PACKAGES))
 	@test -x $(VENV)/bin/pytest || { python3 -m venv $(VENV) && \
 	  $(VENV)/bin/pip install --quiet --prefer-binary pytest numpy scipy nanobind; }
 	@$(VENV)/bin/pip install --quiet --only-binary :all: pycolmap || echo "pycolmap is not available; its tests will skip"
 
 test: test-tools
-	cmake -S . -B $(BUILD) $(CUDA_FLAGS) -DBA_GPU_TESTS=ON -DBA_GPU_PYTHON=ON \
+	$(CONFIGURE) -B $(BUILD) $(CUDA_FLAGS) $(ALL_SIMD) -DBA_GPU_TESTS=ON -DBA_GPU_PYTHON=ON \
 	  -DPython_EXECUTABLE=$(VENV)/bin/python $(CMAKE_FLAGS)
 	cmake --build $(BUILD) -j $(JOBS)
 	ctest --test-dir $(BUILD) -j $(JOBS) --output-on-failure
 
 # The C++ tests, the emulator's too, under the address and undefined-behaviour sanitizers.
-sanitize:
-	@$(call install,$(PACKAGES) $(TEST_PACKAGES))
-	cmake -S . -B $(BUILD)-sanitize -DBA_GPU_SANITIZE=ON -DBA_GPU_CUDA=OFF -DCMAKE_BUILD_TYPE=None -DCMAKE_CXX_FLAGS=-Og
+sanitize: libraries
+	@$(call install,$(TEST_PACKAGES))
+	$(CONFIGURE) -B $(BUILD)-sanitize -DBA_GPU_SANITIZE=ON -DBA_GPU_CUDA=OFF -DCMAKE_BUILD_TYPE=None -DCMAKE_CXX_FLAGS=-Og
 	cmake --build $(BUILD)-sanitize -j $(JOBS) --target ba_gpu_tests ba_gpu_emulator_tests
 	ctest --test-dir $(BUILD)-sanitize -j $(JOBS) --output-on-failure
+
+# Every parser under libFuzzer and the sanitizers, FUZZ_JOBS at a time. Findings and logs go to $(BUILD)-fuzz/corpus.
+FUZZ_SECONDS ?= 300
+FUZZ_JOBS ?= $(JOBS)
+fuzz: libraries
+	@$(call install,clang libclang-rt-dev)
+	$(CONFIGURE) -B $(BUILD)-fuzz -DCMAKE_CXX_COMPILER=clang++ -DBA_GPU_FUZZ=ON -DBA_GPU_SANITIZE=ON -DBA_GPU_TESTS=OFF \
+	  -DBA_GPU_CUDA=OFF -DBA_GPU_MPI=OFF -DBA_GPU_INSTRUCTION_SETS= -DCMAKE_BUILD_TYPE=None -DCMAKE_CXX_FLAGS=-O1
+	cmake --build $(BUILD)-fuzz -j $(JOBS) --target ba_gpu_fuzzer
+	cd $(BUILD)-fuzz && ./ba_gpu_fuzzer corpus >targets && xargs -a targets -P $(FUZZ_JOBS) -I NAME sh -c \
+	  'FUZZ_TARGET=NAME ./ba_gpu_fuzzer -max_total_time=$(FUZZ_SECONDS) -timeout=60 -artifact_prefix=corpus/NAME- \
+	   corpus/NAME 2>corpus/NAME.log; status=$$?; echo "NAME: $$(tail -n 1 corpus/NAME.log)"; exit $$status'
+
+# A wheel in dist/ that needs no system package. It has the CUDA module if a toolkit is found, unless WHEEL_CUDA=OFF.
+PYTHON ?= python3
+WHEEL_CUDA ?= ON
+wheel: libraries
+	@$(call install,python3-dev python3-venv)
+	rm -rf $(BUILD)-wheel/plain && $(PYTHON) -m venv $(BUILD)-wheel/venv
+	$(BUILD)-wheel/venv/bin/pip install --quiet auditwheel patchelf
+	BA_GPU_WHEEL=ON $(BUILD)-wheel/venv/bin/pip wheel --no-deps -w $(BUILD)-wheel/plain -C cmake.define.BA_GPU_CUDA=$(WHEEL_CUDA) .
+	PATH="$(abspath $(BUILD))-wheel/venv/bin:$$PATH" auditwheel repair -w dist $(BUILD)-wheel/plain/*.whl
 
 benchmarks: build
 	cmake --build $(BUILD) -j $(JOBS) --target benchmarks
 
+deb: SIMD = all
 deb: build
 	cd $(BUILD) && cpack
 

@@ -11,12 +11,16 @@ if(BA_GPU_SANITIZE)
 endif()
 add_compile_options("$<$<COMPILE_LANGUAGE:CXX>:${flags}>")
 
-# Compiles each folder of a target as one unit, so that its headers are parsed once.
+# Compiles each folder of a target as one unit, so that its headers are parsed once. The folders that follow the
+# target's name share one.
 function(compile_by_folder target)
   get_target_property(sources ${target} SOURCES)
   foreach(source IN LISTS sources)
     get_filename_component(folder ${source} DIRECTORY)
     get_filename_component(folder ${folder} NAME)
+    if(folder IN_LIST ARGN)
+      set(folder shared)
+    endif()
     set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
   endforeach()
   set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)

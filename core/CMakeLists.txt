@@ -1,7 +1,7 @@
 file(GLOB sources CONFIGURE_DEPENDS *.cpp support/*.cpp geometry/*.cpp robust/*.cpp adjust/*.cpp cpu/*.cpp survey/*.cpp
      scenes/*.cpp registration/*.cpp smoothing/*.cpp)
 add_library(ba_gpu_core STATIC ${sources})
-compile_by_folder(ba_gpu_core)
+compile_by_folder(ba_gpu_core core geometry scenes adjust)
 target_include_directories(ba_gpu_core PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>
@@ -14,11 +14,26 @@ set_source_files_properties(backends.cpp PROPERTIES COMPILE_DEFINITIONS
   "BA_GPU_BUILD_ID=\"${BA_GPU_BUILD_ID}\";BA_GPU_MODULES_FROM_BIN=\"${modules_from_bin}\";BA_GPU_INSTALLED_MODULES=\"${CMAKE_INSTALL_FULL_LIBDIR}/ba_gpu\"")
 set_source_files_properties(solve.cpp PROPERTIES COMPILE_DEFINITIONS BA_GPU_VERSION="${PROJECT_VERSION}")
 
-set(BA_GPU_INSTRUCTION_SETS "portable;avx2;avx512" CACHE STRING "The SIMD paths to build; one is chosen at run time")
+set(BA_GPU_INSTRUCTION_SETS "${default_instruction_sets}" CACHE STRING
+    "The SIMD paths to build, of which one is chosen at run time; native is the best one for this machine")
+set(instruction_sets ${BA_GPU_INSTRUCTION_SETS})
+if("native" IN_LIST instruction_sets)
+  set(features "")
+  if(EXISTS /proc/cpuinfo AND NOT CMAKE_CROSSCOMPILING)
+    file(STRINGS /proc/cpuinfo features REGEX "^flags" LIMIT_COUNT 1)
+  endif()
+  if(features MATCHES " avx512vl" AND features MATCHES " avx512bw" AND features MATCHES " avx512dq")
+    list(APPEND instruction_sets avx512)
+  elseif(features MATCHES " avx2" AND features MATCHES " fma")
+    list(APPEND instruction_sets avx2)
+  else()
+    list(APPEND instruction_sets portable)
+  endif()
+endif()
 
 # One build of the passes for each instruction set, with every symbol but its entry point made local.
 function(add_passes name)
-  if(NOT name IN_LIST BA_GPU_INSTRUCTION_SETS)
+  if(NOT name IN_LIST instruction_sets)
     return()
   endif()
   add_library(passes_${name} OBJECT cpu/simd/pass_table.cpp)

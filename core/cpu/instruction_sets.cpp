@@ -19,7 +19,8 @@ std::vector<InstructionSet> supported_instruction_sets() {
 #ifdef BA_GPU_HAS_portable
   sets.push_back({"portable 128-bit SIMD", cpu::ba_gpu_passes_portable()});
 #endif
-  if (sets.empty()) throw BackendError("this build has no SIMD path that the processor can run");
+  if (sets.empty())
+    throw BackendError("this build has no SIMD path that the processor can run; it was made for another machine");
   return sets;
 }
 

@@ -13,7 +13,7 @@ namespace ba_gpu {
 namespace {
 
 const SharedLibrary& proj() {
-  static const SharedLibrary library(BA_GPU_PROJ_LIBRARY, "A coordinate system");
+  static const SharedLibrary library(BA_GPU_PROJ_LIBRARY, "BA_GPU_LIBPROJ", "A coordinate system");
   return library;
 }
 

@@ -11,7 +11,7 @@ namespace ba_gpu {
 namespace {
 
 const SharedLibrary& sqlite() {
-  static const SharedLibrary library("libsqlite3.so.0", "A database");
+  static const SharedLibrary library("libsqlite3.so.0", "BA_GPU_LIBSQLITE", "A database");
   return library;
 }
 

@@ -3,6 +3,8 @@
 #include <dlfcn.h>
 #include <fmt/format.h>
 
+#include <cstdlib>
+
 #include "ba_gpu/error.h"
 
 namespace ba_gpu {
@@ -11,7 +13,10 @@ namespace ba_gpu {
 /// a small solve lasts.
 class SharedLibrary {
  public:
-  SharedLibrary(const char* name, const char* purpose) : handle_(dlopen(name, RTLD_NOW | RTLD_LOCAL)) {
+  /// The environment variable `variable` may name a file to take instead.
+  SharedLibrary(const char* name, const char* variable, const char* purpose) {
+    const char* instead = std::getenv(variable);
+    handle_ = dlopen(instead != nullptr ? instead : name, RTLD_NOW | RTLD_LOCAL);
     if (handle_ == nullptr)
       throw InputError(fmt::format("{} needs a library that cannot be loaded: {}", purpose, dlerror()));
   }
@@ -24,7 +29,7 @@ class SharedLibrary {
   }
 
  private:
-  void* handle_;
+  void* handle_ = nullptr;
 };
 
 /// A function of `library`, with the type that its header gives it.
