@@ -1,9 +1,7 @@
 #include "cpu/skyline.h"
 
-#include <Eigen/Core>
+#include <Eigen/Cholesky>
 #include <algorithm>
-
-#include "support/small_dense.h"
 
 namespace ba_gpu::cpu {
 namespace {
@@ -13,12 +11,11 @@ using Square = Eigen::Matrix<double, kSquare, kSquare>;
 
 /// Replaces a diagonal tile by the inverse of its Cholesky factor, which turns every solve into a product.
 bool invert_factor(double* values) {
-  std::array<double, kArea> factor{};
-  std::copy_n(values, kArea, factor.begin());
-  const bool is_definite = cholesky(factor.data(), kSquare);
-  for (std::size_t k = 0; k < kArea; ++k) values[k] = k % (kSquare + 1) == 0 ? 1 : 0;
-  solve_lower(factor.data(), kSquare, values, kSquare);
-  return is_definite;
+  Eigen::Map<Square> tile(values);
+  const Eigen::LLT<Square> factor(tile);
+  tile.setIdentity();
+  factor.matrixL().solveInPlace(tile);
+  return factor.info() == Eigen::Success;
 }
 
 }  // namespace

@@ -1,10 +1,9 @@
 #include "robust/mixture_fit.h"
 
-#include <Eigen/Core>
+#include <Eigen/Cholesky>
 #include <algorithm>
 
 #include "robust/density.h"
-#include "support/small_dense.h"
 
 namespace ba_gpu {
 namespace {
@@ -62,9 +61,7 @@ class Likelihood {
       const Coordinates gradient = differentiate(x, slopes);
       Eigen::Matrix4d information = slopes.transpose().lazyProduct(counts_.asDiagonal() * slopes);
       information.diagonal() += prior_weight_ + Coordinates::Constant(1e-6);
-      if (!cholesky(information.data(), 4)) break;
-      Coordinates step = gradient;
-      solve_factored(information.data(), 4, step.data());
+      Coordinates step = information.llt().solve(gradient);
       if (!(step.dot(gradient) > 0.02)) break;
       step /= std::max(1.0, step.cwiseAbs().maxCoeff());
 

@@ -1,6 +1,6 @@
 #pragma once
 // Factorisations of small symmetric matrices, stored by columns. Each size and kind of Eigen's takes 5 to 20 seconds to
-// compile, so all callers share these.
+// compile, so callers outside the solver's loop share these.
 
 namespace ba_gpu {
 
