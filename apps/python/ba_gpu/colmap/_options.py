@@ -31,7 +31,8 @@ def _fields(kind: Any) -> tuple[list[str], Callable[[Any], tuple[Any, ...]]]:
 
 def changed(options: Any, usual: Any) -> list[str]:
     """The dotted names of what differs."""
-    names, values = _fields(type(usual))
+    kind: Any = type(usual)
+    names, values = _fields(kind)
     return [
         name for name, given, default in zip(names, values(options), values(usual), strict=True) if given != default
     ]
