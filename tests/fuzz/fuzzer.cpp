@@ -29,7 +29,6 @@ ba_gpu::test::FuzzTarget chosen;
 
 }  // namespace
 
-// NOLINTBEGIN(readability-identifier-naming, readability-non-const-parameter): libFuzzer sets these.
 extern "C" int LLVMFuzzerInitialize(int* argc, char*** argv) {
   static const Scratch scratch;
   const char* name = std::getenv("FUZZ_TARGET");
@@ -53,4 +52,3 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t siz
   }
   return 0;
 }
-// NOLINTEND(readability-identifier-naming, readability-non-const-parameter)
