@@ -5,3 +5,5 @@ set_target_properties(ba_gpu_fuzzer PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJEC
 foreach(target ba_gpu_io ba_gpu_command_io ba_gpu_core)
   target_compile_options(${target} PRIVATE -fsanitize=fuzzer-no-link)
 endforeach()
+# The parsers spend little time in the core, which takes many minutes to optimise under the sanitizers.
+target_compile_options(ba_gpu_core PRIVATE -O0)
