@@ -1,3 +1,5 @@
+#include <algorithm>
+
 #include <sys/resource.h>
 
 #include <csignal>

@@ -1,5 +1,7 @@
 // Seeded properties of all the model formats.
 
+#include <algorithm>
+
 #include "geometry/camera_models.h"
 #include "io/models/metadata.h"
 #include "support/random.h"

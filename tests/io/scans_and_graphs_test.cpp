@@ -1,3 +1,5 @@
+#include <algorithm>
+
 #include "io/graphs/graph_formats.h"
 #include "io/report/table.h"
 #include "support/random.h"
