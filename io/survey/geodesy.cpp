@@ -17,9 +17,27 @@ const SharedLibrary& proj() {
   return library;
 }
 
-/// In PROJ's words; empty if it is in no form that survey files use. Given other words, PROJ would guess.
+/// AUTHORITY:CODE, or two of them joined by a plus, where the second may leave the authority out.
+bool is_authority_code(std::string_view text) {
+  constexpr std::array<std::string_view, 5> kAuthorities{"EPSG:", "ESRI:", "IGNF:", "OGC:", "IAU_2015:"};
+  const auto code_of = [&](std::string_view part) {
+    const auto* found = std::ranges::find_if(kAuthorities, [&](auto name) { return part.starts_with(name); });
+    return found == kAuthorities.end() ? part : part.substr(found->size());
+  };
+  const auto is_code = [](std::string_view code) {
+    return !code.empty() && code.find_first_not_of("0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ_.") == code.npos;
+  };
+  const std::size_t plus = text.find('+');
+  const std::string_view first = text.substr(0, plus);
+  return code_of(first) != first && is_code(code_of(first)) &&
+         (plus == text.npos || is_code(code_of(text.substr(plus + 1))));
+}
+
+/// In PROJ's words; empty if it is in no form that survey files use. Given other words, PROJ would search all
+/// its names for a second, and guess.
 std::string definition_of(const std::string& text) {
-  if (text.starts_with("+")) return text.find("type=crs") == text.npos ? text + " +type=crs" : text;
+  if (text.starts_with("+") && (text.find("+proj=") != text.npos || text.find("+init=") != text.npos))
+    return text.find("type=crs") == text.npos ? text + " +type=crs" : text;
   std::string upper = text;
   std::ranges::transform(upper, upper.begin(), [](char c) { return c >= 'a' && c <= 'z' ? c - 'a' + 'A' : c; });
   if (upper == "WGS84") return "EPSG:4326";
@@ -28,7 +46,7 @@ std::string definition_of(const std::string& text) {
   if (std::sscanf(upper.c_str(), "WGS84 UTM %2d %c %c", &zone, &half, &more) == 2 && zone >= 1 && zone <= 60 &&
       (half == 'N' || half == 'S'))
     return fmt::format("EPSG:{}", (half == 'N' ? 32600 : 32700) + zone);
-  return upper.find(':') != upper.npos && std::ranges::none_of(upper, is_space) ? upper : "";
+  return is_authority_code(upper) || upper.starts_with("URN:OGC:DEF:") ? upper : "";
 }
 
 }  // namespace
