@@ -1,5 +1,5 @@
 #pragma once
-// Factorisations of small symmetric matrices, stored by columns. Each size and kind of Eigen's takes 5 to 20 seconds to
+// Factorisations of small symmetric matrices, stored by columns. Each size and kind of Eigen's takes seconds to
 // compile, so callers outside the solver's loop share these.
 
 namespace ba_gpu {

@@ -13,7 +13,7 @@ namespace ba_gpu {
 namespace {
 
 constexpr int kGzipWindow = 15 + 16;
-// Models and scans inflate 2 to 15 times. Small files are let through, however regular they are.
+// A wide margin over the few times that numbers in text inflate. Small files are let through, however regular they are.
 constexpr std::size_t kMostInflation = 200, kFreeBytes = 32 << 20;
 enum class Status { more, end, corrupt };
 
