@@ -5,6 +5,10 @@
 
 namespace ba_gpu {
 
+bool all_finite(std::span<const double> values) {
+  return std::all_of(values.begin(), values.end(), [](double value) { return std::isfinite(value); });
+}
+
 bool cholesky(double* matrix, int size) {
   const std::ptrdiff_t n = size;
   for (std::ptrdiff_t k = 0; k < n; ++k) {
@@ -48,7 +52,17 @@ bool eigenvectors(double* matrix, int size, double* values) {
   const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver(copy);
   std::copy_n(solver.eigenvectors().data(), copy.size(), matrix);
   std::copy_n(solver.eigenvalues().data(), size, values);
+  if (solver.info() != Eigen::Success) std::fill_n(values, size, std::nan(""));
   return solver.info() == Eigen::Success;
+}
+
+void principal_axes(double* matrix, double* values) {
+  Eigen::Matrix3d copy;
+  std::copy_n(matrix, 9, copy.data());
+  Eigen::SelfAdjointEigenSolver<Eigen::Matrix3d> solver;
+  solver.computeDirect(copy);
+  std::copy_n(solver.eigenvectors().data(), 9, matrix);
+  std::copy_n(solver.eigenvalues().data(), 3, values);
 }
 
 }  // namespace ba_gpu

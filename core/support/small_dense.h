@@ -1,8 +1,12 @@
 #pragma once
 // Factorisations of small symmetric matrices, stored by columns. Each size and kind of Eigen's takes seconds to
-// compile, so callers outside the solver's loop share these.
+// compile, so all callers share these.
+
+#include <span>
 
 namespace ba_gpu {
+
+bool all_finite(std::span<const double> values);
 
 /// Replaces a matrix, of which it reads the lower triangle, by L of L L^T. Returns whether it was positive definite.
 bool cholesky(double* matrix, int size);
@@ -11,7 +15,10 @@ void solve_lower(const double* factor, int size, double* vectors, int columns = 
 /// Replaces them by (L L^T)^-1 b.
 void solve_factored(const double* factor, int size, double* vectors, int columns = 1);
 
-/// Replaces a matrix by its eigenvectors, in the order of their rising `values`. Returns whether that worked.
+/// Replaces a matrix by its eigenvectors, in the order of their rising `values`. Returns whether that worked; if not,
+/// the values are NaN.
 bool eigenvectors(double* matrix, int size, double* values);
+/// The same for size 3, in closed form: many times faster, but a value is only good to 1e-8 of the largest.
+void principal_axes(double* matrix, double* values);
 
 }  // namespace ba_gpu
