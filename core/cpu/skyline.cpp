@@ -1,21 +1,27 @@
 #include "cpu/skyline.h"
 
-#include <Eigen/Cholesky>
 #include <algorithm>
+
+#include "support/small_dense.h"
 
 namespace ba_gpu::cpu {
 namespace {
 
 constexpr std::size_t kArea = kSquare * kSquare;
-using Square = Eigen::Matrix<double, kSquare, kSquare>;
 
 /// Replaces a diagonal tile by the inverse of its Cholesky factor, which turns every solve into a product.
-bool invert_factor(double* values) {
-  Eigen::Map<Square> tile(values);
-  const Eigen::LLT<Square> factor(tile);
-  tile.setIdentity();
-  factor.matrixL().solveInPlace(tile);
-  return factor.info() == Eigen::Success;
+bool invert_factor(double* tile) {
+  alignas(64) double factor[kArea];
+  for (std::size_t k = 0; k < kArea; ++k) factor[k] = std::exchange(tile[k], k % (kSquare + 1) == 0 ? 1.0 : 0.0);
+  if (!cholesky(factor, kSquare)) return false;
+  solve_lower(factor, kSquare, tile, kSquare);
+  return true;
+}
+
+void transpose_tile(const double* from, double* to) {
+  for (std::size_t column = 0; column < kSquare; ++column) {
+    for (std::size_t row = 0; row < kSquare; ++row) to[column * kSquare + row] = from[row * kSquare + column];
+  }
 }
 
 }  // namespace
@@ -113,7 +119,6 @@ void Skyline::solve(const PassTable& table, double* x, ThreadPool& pool) const {
 /// Takahashi's recurrence, from the last column of tiles: with Y_k = L_kj L_jj^-1 for the rows k that reach column j,
 /// Z_ij = -sum Z_ik Y_k, and Z_jj = L_jj^-T L_jj^-1 - sum Y_k^T Z_kj. Every Z_ik that it needs is in the envelope.
 void Skyline::invert(const PassTable& table, ThreadPool& pool) {
-  using Tile = Eigen::Map<Square>;
   Buffer<double> scratch;
   std::vector<std::size_t> rows;
   for (std::size_t column = first_.size(); column-- > 0;) {
@@ -123,30 +128,30 @@ void Skyline::invert(const PassTable& table, ThreadPool& pool) {
     }
     double* shares = scratch.at_least((2 * rows.size() + 2) * kArea);
     double *gains = shares + rows.size() * kArea, *turned = gains + rows.size() * kArea, *negated = turned + kArea;
-    Tile{turned} = Tile(tile(column, column)).transpose();
-    Tile{negated} = -Tile(turned);
+    transpose_tile(tile(column, column), turned);
+    for (std::size_t k = 0; k < kArea; ++k) negated[k] = -turned[k];
     pool.run(rows.size(), [&](std::size_t k, int) {  // Each Y_k^T.
-      Tile(gains + k * kArea).setZero();
+      std::fill_n(gains + k * kArea, kArea, 0.0);
       table.subtract_product(gains + k * kArea, negated, tile(rows[k], column), kSquare);
     });
     pool.run(rows.size(), [&](std::size_t i, int) {
       alignas(64) double mirrored[kArea];
       double* entry = tile(rows[i], column);
-      Tile(entry).setZero();
+      std::fill_n(entry, kArea, 0.0);
       for (std::size_t k = 0; k < rows.size(); ++k) {
-        if (k > i) Tile{mirrored} = Tile(tile(rows[k], rows[i])).transpose();
+        if (k > i) transpose_tile(tile(rows[k], rows[i]), mirrored);
         table.subtract_product(entry, k > i ? mirrored : tile(rows[i], rows[k]), gains + k * kArea, kSquare);
       }
-      Tile{mirrored} = Tile(entry).transpose();
-      Tile(shares + i * kArea).setZero();
+      transpose_tile(entry, mirrored);
+      std::fill_n(shares + i * kArea, kArea, 0.0);
       table.subtract_product(shares + i * kArea, gains + i * kArea, mirrored, kSquare);
     });
-    Tile diagonal(tile(column, column));
-    diagonal.setZero();
-    table.subtract_product(diagonal.data(), negated, turned, kSquare);
-    for (std::size_t k = 0; k < rows.size(); ++k) diagonal += Tile(shares + k * kArea);
-    Tile{turned} = diagonal.transpose();
-    diagonal = (diagonal + Tile(turned)) / 2;
+    double* diagonal = tile(column, column);
+    std::fill_n(diagonal, kArea, 0.0);
+    table.subtract_product(diagonal, negated, turned, kSquare);
+    for (std::size_t k = 0; k < rows.size() * kArea; ++k) diagonal[k % kArea] += shares[k];
+    transpose_tile(diagonal, turned);
+    for (std::size_t k = 0; k < kArea; ++k) diagonal[k] = (diagonal[k] + turned[k]) / 2;
   }
 }
 

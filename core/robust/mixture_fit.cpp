@@ -1,9 +1,9 @@
 #include "robust/mixture_fit.h"
 
-#include <Eigen/Cholesky>
 #include <algorithm>
 
 #include "robust/density.h"
+#include "support/small_matrix.h"
 
 namespace ba_gpu {
 namespace {
@@ -46,28 +46,28 @@ class Likelihood {
         floor_(floor),
         least_sigma_(0.7 * sqrt(floor / dimension)),  // A narrower core could hide under the floor.
         tail_price_(kTailPrice + kPricePerAbsorbed * absorbed_share * absorbed_share),
-        counts_(cells.size()),
-        by_terms_(cells.size(), 6) {
-    for (Eigen::Index k = 0; k < counts_.size(); ++k) counts_[k] = cells[k].count;
+        by_terms_(cells.size()) {
+    for (const Histogram::Cell& cell : cells) total_ += cell.count;
   }
 
   /// Gives up where it nears a `known` maximum.
   [[nodiscard]] Maximum climb_from(const Mixture& start, const Mixture* known = nullptr) {
     Coordinates x = to_coordinates(start);
-    Eigen::MatrixX4d slopes(cells_.size(), 4);
     double best = score(x);
     for (int iteration = 0; iteration < 50; ++iteration) {
       if (known != nullptr && abs(log(from_coordinates(x).nu / known->nu)) < kSameNu) break;
-      const Coordinates gradient = differentiate(x, slopes);
-      Eigen::Matrix4d information = slopes.transpose().lazyProduct(counts_.asDiagonal() * slopes);
-      information.diagonal() += prior_weight_ + Coordinates::Constant(1e-6);
-      Coordinates step = information.llt().solve(gradient);
+      Small<4, 4> information;
+      const Coordinates gradient = differentiate(x, information);
+      for (int k = 0; k < 4; ++k) information(k, k) += prior_weight_[k] + 1e-6;
+      if (!cholesky(information.values, 4)) break;
+      Coordinates step = gradient;
+      solve_factored(information.values, 4, step.values);
       if (!(step.dot(gradient) > 0.02)) break;
-      step /= std::max(1.0, step.cwiseAbs().maxCoeff());
+      step *= 1 / std::max({1.0, abs(step[0]), abs(step[1]), abs(step[2]), abs(step[3])});
 
       int halvings = 0;
       double reached = best;
-      for (; halvings < 10 && !((reached = score(x + step)) > best); ++halvings) step /= 2;
+      for (; halvings < 10 && !((reached = score(x + step)) > best); ++halvings) step *= 0.5;
       if (halvings == 10) break;
       best = reached;
       x += step;
@@ -77,7 +77,7 @@ class Likelihood {
 
  private:
   /// Unbounded, which keeps every step inside the parameters' ranges.
-  using Coordinates = Eigen::Vector4d;
+  using Coordinates = Small<4>;
 
   [[nodiscard]] static double nu_range() { return 1 / kLeastNu - 1 / Mixture::kMostNu; }
 
@@ -95,7 +95,7 @@ class Likelihood {
   }
 
   /// For the core, then the tail: the log of its density at t is a - b log(1 + c t), given that t is above the floor.
-  using Terms = Eigen::Matrix<double, 6, 1>;
+  using Terms = Small<6>;
 
   [[nodiscard]] Terms terms_at(const Coordinates& x) const {
     const Mixture m = from_coordinates(x);
@@ -111,46 +111,56 @@ class Likelihood {
 
   [[nodiscard]] double log_prior(const Coordinates& x) const {
     const double tail_share = kMostTailShare * logistic(x[2]);
-    return -counts_.sum() * tail_price_ * tail_share * tail_share -
-           prior_weight_.dot((x - prior_mean_).cwiseAbs2()) / 2;
+    double sum = -total_ * tail_price_ * tail_share * tail_share;
+    for (int k = 0; k < 4; ++k) sum -= prior_weight_[k] * (x[k] - prior_mean_[k]) * (x[k] - prior_mean_[k]) / 2;
+    return sum;
   }
 
   /// Leaves each cell's slopes by the terms.
   double score(const Coordinates& x) {
     const Terms& terms = terms_ = terms_at(x);
     double sum = log_prior(x);
-    for (Eigen::Index k = 0; k < counts_.size(); ++k) {
+    for (std::size_t k = 0; k < cells_.size(); ++k) {
       const double t = cells_[k].t, core_base = 1 + terms[2] * t, tail_base = 1 + terms[5] * t;
       const double core_log = log(core_base), core = terms[0] - terms[1] * core_log;
       const double tail = terms[3] - terms[4] * log(tail_base), lesser = exp(-at_most(abs(core - tail), 50.0));
       const double inlier = (core > tail ? 1 : lesser) / (1 + lesser);
-      sum += counts_[k] * (std::max(core, tail) + log(1 + lesser));
-      by_terms_.row(k) << inlier, -inlier * core_log, -inlier * terms[1] * t / core_base, 1 - inlier, 0,
-          (inlier - 1) * terms[4] * t / tail_base;
+      sum += cells_[k].count * (std::max(core, tail) + log(1 + lesser));
+      by_terms_[k] = {inlier,
+                      -inlier * core_log,
+                      -inlier * terms[1] * t / core_base,
+                      1 - inlier,
+                      0,
+                      (inlier - 1) * terms[4] * t / tail_base};
     }
     return sum;
   }
 
-  /// The gradient of the last score(), which was at x, and each cell's slopes.
-  Coordinates differentiate(const Coordinates& x, Eigen::MatrixX4d& slopes) const {
+  /// The gradient of the last score(), which was at x. It adds the square of each residual's slope to `information`.
+  Coordinates differentiate(const Coordinates& x, Small<4, 4>& information) const {
     constexpr double kNudge = 1e-6;
-    Eigen::Matrix<double, 6, 4> chain;
+    Small<4, 6> chain;
     Coordinates gradient;
     for (int k = 0; k < 4; ++k) {
-      const Coordinates nudged = x + kNudge * Coordinates::Unit(k);
-      chain.col(k) = (terms_at(nudged) - terms_) / kNudge;
+      Coordinates nudged = x;
+      nudged[k] += kNudge;
+      chain.set_block(k, 0, (1 / kNudge * (terms_at(nudged) - terms_)).transposed());
       gradient[k] = (log_prior(nudged) - log_prior(x)) / kNudge;
     }
-    slopes = by_terms_.lazyProduct(chain);
-    return gradient + slopes.transpose().lazyProduct(counts_);
+    for (std::size_t k = 0; k < cells_.size(); ++k) {
+      const Coordinates slope = chain * by_terms_[k], counted = cells_[k].count * slope;
+      gradient += counted;
+      information += counted * slope.transposed();
+    }
+    return gradient;
   }
 
   const std::vector<Histogram::Cell>& cells_;
   int dimension_;
   double floor_, least_sigma_, tail_price_;
-  Eigen::VectorXd counts_;
+  double total_ = 0;
   Terms terms_;
-  Eigen::Matrix<double, Eigen::Dynamic, 6> by_terms_;
+  std::vector<Terms> by_terms_;
   // These matter only for a handful of residuals, or for the width of a tail that holds nothing.
   Coordinates prior_mean_{0, -3, -3, 3}, prior_weight_{0, 0.1, 0.1, 0.3};
 };
