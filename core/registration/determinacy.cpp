@@ -2,10 +2,6 @@
 
 #include <fmt/format.h>
 
-#include <Eigen/Eigenvalues>
-
-#include "support/small_dense.h"
-
 namespace ba_gpu {
 namespace {
 
@@ -17,42 +13,37 @@ constexpr double kBeyondChance = 3;
 }  // namespace
 
 void Determinacy::add(const Vec3d& arm, const Surface::Plane& plane, double weight) {
-  Eigen::Matrix<double, 3, 6> slope;
-  slope << 0, arm.z, -arm.y, 1, 0, 0, -arm.z, 0, arm.x, 0, 1, 0, arm.y, -arm.x, 0, 0, 0, 1;
-  const Vector6 row = slope.transpose() * Eigen::Vector3d(plane.normal.x, plane.normal.y, plane.normal.z);
-  const Matrix6 all = weight * slope.transpose().lazyProduct(slope);
-  along_.noalias() += (weight / (plane.tilt_variance + kLeastTilt)) * row * row.transpose();
-  moved_ += all;
+  const Small<6, 3> moves{0, arm.z, -arm.y, 1, 0, 0, -arm.z, 0, arm.x, 0, 1, 0, arm.y, -arm.x, 0, 0, 0, 1};
+  const Vector6 row = moves * Small<3>{plane.normal.x, plane.normal.y, plane.normal.z};
+  along_ += (weight / (plane.tilt_variance + kLeastTilt)) * row * row.transposed();
+  moved_ += weight * moves * moves.transposed();
 }
 
 void Determinacy::finish() {
-  moved_.diagonal().array() += 1e-12 * moved_.trace();
+  moved_ += Matrix6::identity(1e-12 * moved_.trace());
   // With moved = L L^T, the modes are L^-T times the eigenvectors of L^-1 along L^-T.
-  Matrix6 factor = moved_, unit = Matrix6::Identity();
-  if (!cholesky(factor.data(), 6)) return;
-  solve_lower(factor.data(), 6, unit.data(), 6);
-  Matrix6 modes = Matrix6(unit.lazyProduct(along_)).lazyProduct(unit.transpose());
-  Vector6 stiffness;
-  if (!eigenvectors(modes.data(), 6, stiffness.data())) return;
-  free_ = Matrix6(unit.transpose().lazyProduct(modes)).leftCols((stiffness.array() < kBeyondChance).count());
+  Matrix6 factor = moved_, unit = Matrix6::identity();
+  if (!cholesky(factor.values, 6)) return;
+  solve_lower(factor.values, 6, unit.values, 6);
+  const Spectrum stiffness(unit * along_ * unit.transposed());
+  for (; free_motions_ < 6 && stiffness.values[free_motions_] < kBeyondChance; ++free_motions_) {
+    const Vector6 push = factor * stiffness.vectors.column(free_motions_);
+    pushes_ += push * push.transposed();
+  }
 }
 
 Matrix6 Determinacy::brake(double trace) const {
-  if (free_motions() == 0) return Matrix6::Zero();
-  const decltype(free_) pushes = moved_.lazyProduct(free_);
-  return (1e4 * trace / moved_.trace()) * pushes.lazyProduct(pushes.transpose());
+  return free_motions_ == 0 ? Matrix6() : (1e4 * trace / moved_.trace()) * pushes_;
 }
 
 std::string Determinacy::describe() const {
   // A shift is free if it lies within the free motions; the rest of those turn.
-  const decltype(free_) pushes = moved_.lazyProduct(free_);
-  const Eigen::Matrix3d within = pushes.bottomRows<3>().lazyProduct(pushes.bottomRows<3>().transpose()) / moved_(3, 3);
-  Eigen::SelfAdjointEigenSolver<Eigen::Matrix3d> axes;
-  axes.computeDirect(within);
-  const Eigen::Index shifts = (axes.eigenvalues().array() > 0.9).count(), turns = free_motions() - shifts;
+  const Spectrum axes((1 / moved_(3, 3)) * pushes_.block<3, 3>(3, 3));
+  int shifts = 0;
+  for (const double share : axes.values.values) shifts += share > 0.9 ? 1 : 0;
+  const int turns = free_motions_ - shifts;
   const auto axis = [&](int k) {
-    const Eigen::Vector3d v = axes.eigenvectors().col(k);
-    return fmt::format("({:.2f}, {:.2f}, {:.2f})", v.x(), v.y(), v.z());
+    return fmt::format("({:.2f}, {:.2f}, {:.2f})", axes.vectors(0, k), axes.vectors(1, k), axes.vectors(2, k));
   };
   std::string which = shifts == 1   ? "the shift along " + axis(2)
                       : shifts == 2 ? "both shifts across " + axis(0)

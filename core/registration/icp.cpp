@@ -4,7 +4,6 @@
 #include "geometry/rigid.h"
 #include "registration/determinacy.h"
 #include "robust/tuner.h"
-#include "support/small_dense.h"
 #include "support/statistics.h"
 #include "support/stopwatch.h"
 
@@ -34,8 +33,8 @@ struct Match {
 };
 
 struct NormalEquations {
-  Matrix6 lhs = Matrix6::Zero();
-  Vector6 rhs = Vector6::Zero();
+  Matrix6 lhs;
+  Vector6 rhs;
   double cost = 0;
 };
 
@@ -143,10 +142,10 @@ class Icp {
       NormalEquations part;
       for (std::size_t k = first; k < last; ++k) {
         const Vec3d n = matches_[k].plane.normal, torque = (1 / voxel_) * cross(moved_[k] - centre_, n);
-        const Vector6 row(torque.x, torque.y, torque.z, n.x, n.y, n.z);
+        const Vector6 row{torque.x, torque.y, torque.z, n.x, n.y, n.z};
         Loss<double> loss = evaluate(kernel, residuals_[k] * residuals_[k]);
         loss = {nearness(k) * loss.rho, nearness(k) * loss.weight};
-        part.lhs.noalias() += loss.weight * row * row.transpose();
+        part.lhs += loss.weight * row * row.transposed();
         part.rhs -= loss.weight * residuals_[k] * row;
         part.cost += loss.rho / 2;
       }
@@ -160,16 +159,16 @@ class Icp {
 
   /// Returns about how far the points moved. The motions that are free in `held` are not made.
   double step(NormalEquations equations, const Determinacy& held) {
-    equations.lhs.diagonal().array() += 1e-10 * equations.lhs.trace();
+    equations.lhs += Matrix6::identity(1e-10 * equations.lhs.trace());
     Matrix6 factor = equations.lhs + held.brake(equations.lhs.trace());
-    if (!cholesky(factor.data(), 6)) return HUGE_VAL;
+    if (!cholesky(factor.values, 6)) return HUGE_VAL;
     Vector6 x = equations.rhs;
-    solve_factored(factor.data(), 6, x.data());
-    if (!x.allFinite()) return HUGE_VAL;
+    solve_factored(factor.values, 6, x.values);
+    if (!x.is_finite()) return HUGE_VAL;
     const Quaternion turn = from_angle_axis((1 / voxel_) * Vec3d{x[0], x[1], x[2]});
     pose_ = {normalised(turn * pose_.rotation),
              turn * (pose_.translation - centre_) + centre_ + Vec3d{x[3], x[4], x[5]}};
-    return 20 * x.head<3>().norm() + x.tail<3>().norm();
+    return 20 * x.block<3>(0).norm() + x.block<3>(3).norm();
   }
 
   const std::vector<Vec3d>& source_;

@@ -2,11 +2,11 @@
 
 #include <fmt/format.h>
 
-#include <Eigen/Eigenvalues>
 #include <nanoflann.hpp>
 #include <unordered_map>
 
 #include "ba_gpu/error.h"
+#include "support/small_matrix.h"
 #include "support/statistics.h"
 
 namespace ba_gpu {
@@ -105,18 +105,17 @@ Surface::Surface(std::vector<Vec3d> points, ThreadPool& pool)
       std::array<Index, kNeighbours> found{};
       std::array<double, kNeighbours> distances{};
       tree_->index.knnSearch(tree_->cloud.points[k].data(), kNeighbours, found.data(), distances.data());
-      Eigen::Vector3d sum = Eigen::Vector3d::Zero();
-      Eigen::Matrix3d squares = Eigen::Matrix3d::Zero();
+      Small<3> sum, spreads;
+      Small<3, 3> axes;
       for (const Index other : found) {
         const Vec3d d = points[other] - points[k];
-        const Eigen::Vector3d offset(d.x, d.y, d.z);
+        const Small<3> offset{d.x, d.y, d.z};
         sum += offset;
-        squares += offset * offset.transpose();
+        axes += offset * offset.transposed();
       }
-      Eigen::SelfAdjointEigenSolver<Eigen::Matrix3d> axes;
-      axes.computeDirect(squares - sum * sum.transpose() / kNeighbours);
-      normals_[k] = {axes.eigenvectors()(0, 0), axes.eigenvectors()(1, 0), axes.eigenvectors()(2, 0)};
-      const Eigen::Vector3d& spreads = axes.eigenvalues();
+      axes -= (1.0 / kNeighbours) * sum * sum.transposed();
+      principal_axes(axes.values, spreads.values);
+      normals_[k] = {axes[0], axes[1], axes[2]};
       tilt_variances_[k] = at_most(at_least(spreads[0], 0.0) / ((kNeighbours - 3) * spreads[1]), 1.0);
     }
   });
