@@ -37,10 +37,9 @@ struct ControlCovariance {
     for (auto [mark, last] = model.marks_of(point); mark < last; ++mark) {
       if (model.rejected[kMark][mark]) continue;
       const Sight seen = model.sight(mark, cameras, placement.points[point]);
-      inverse.add(functional, model.setup.priors.mark_image[mark],
-                  Matrix3(-gain * seen.by_point.transpose()).lazyProduct(seen.by_image));
+      inverse.add(functional, model.setup.priors.mark_image[mark], -gain * seen.by_point.transposed() * seen.by_image);
     }
-    return variance * inverse.covariance(functional) + gain * by_point.transpose();
+    return variance * inverse.covariance(functional) + gain * by_point.transposed();
   }
 };
 

@@ -8,7 +8,7 @@
 namespace ba_gpu::survey {
 namespace {
 
-const Matrix3 kUnknown = Matrix3::Constant(NAN);
+const Matrix3 kUnknown = Matrix3::filled(NAN);
 
 std::string describe_gauge(const Setup& setup) {
   const Gauge gauge(setup);
@@ -48,24 +48,24 @@ class PointCovariance {
 
   Matrix3 operator()(std::span<const Index> track, const Matrix3& to_world) {
     sights_.clear();
-    Matrix3 own = Matrix3::Zero();
+    Matrix3 own;
     int inliers = 0;
     for (const Index k : track) {
       const Observation& seen = setup_.problem.observations[k];
       const Sight& sight =
           sights_.emplace_back(setup_.family, cameras_[seen.image], state_.points[seen.point], Vec2d{seen.x, seen.y});
-      own += summary_.weights[k] * sight.by_point.transpose() * sight.by_point;
+      own += summary_.weights[k] * sight.by_point.transposed() * sight.by_point;
       inliers += summary_.inliers[k] ? 1 : 0;
     }
     const Matrix3 alone = damped_inverse(own, 1e-15), gain = to_world * alone;
-    if (inliers < 2 || !(alone.trace() * own.trace() * kWeakestDirection<double> < 0.1) || own.isZero(0))
+    if (inliers < 2 || !(alone.trace() * own.trace() * kWeakestDirection<double> < 0.1) || own.trace() == 0)
       return kUnknown;
     functional_.terms.clear();
     for (std::size_t k = 0; k < track.size(); ++k) {
-      const Matrix3 follows = -summary_.weights[track[k]] * gain * sights_[k].by_point.transpose();
-      inverse_.add(functional_, setup_.problem.observations[track[k]].image, follows.lazyProduct(sights_[k].by_image));
+      const Matrix3 follows = -summary_.weights[track[k]] * gain * sights_[k].by_point.transposed();
+      inverse_.add(functional_, setup_.problem.observations[track[k]].image, follows * sights_[k].by_image);
     }
-    return inverse_.covariance(functional_) + gain * to_world.transpose();
+    return inverse_.covariance(functional_) + gain * to_world.transposed();
   }
 
  private:
@@ -82,7 +82,7 @@ class PointCovariance {
 
 Covariance to_covariance(const Matrix3& matrix) {
   Covariance result;
-  Eigen::Map<Matrix3>(result.data()) = (matrix + matrix.transpose()) / 2;
+  std::ranges::copy((0.5 * (matrix + matrix.transposed())).values, result.begin());
   return result;
 }
 
@@ -99,8 +99,8 @@ Covariances find_covariances(const Setup& setup, const State& state, const Reduc
       inverse.add(functional, k, slope);
       return to_covariance(variance * inverse.covariance(functional));
     };
-    result.centres.push_back(of(to_world.lazyProduct(antenna_by_image(cameras[k], {0, 0, 0}, setup.columns))));
-    result.rotations.push_back(of(ByImage::Identity(3, setup.columns)));
+    result.centres.push_back(of(to_world * antenna_by_image(cameras[k], {0, 0, 0})));
+    result.rotations.push_back(of(ByImage::identity()));
   }
   for (Index k = 0; k < problem.lenses.size(); ++k)
     result.lenses.push_back(lens_covariance(setup, k, inverse, variance));

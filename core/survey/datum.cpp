@@ -11,10 +11,6 @@
 namespace ba_gpu::survey {
 namespace {
 
-/// A turn in radians, a shift in typical depths, and the log of a scale, about the anchors' middle.
-using Motion = Eigen::Matrix<double, 7, 1>;
-using Matrix7 = Eigen::Matrix<double, 7, 7>;
-
 /// In radians, or as a share of the scale: a sigma from which on a map is of little use.
 constexpr double kWeak = 0.1;
 /// Of the largest eigenvalue; what lies below is rounding.
@@ -59,9 +55,10 @@ Similarity centred(const std::vector<Anchor>& anchors, const Similarity& datum) 
   return {datum.rotation, datum.scale, middle, datum.point(middle)};
 }
 
+/// By a turn in radians, a shift in typical depths, and the log of a scale, about the anchors' middle.
 Similarity moved(const Similarity& datum, const Motion& by) {
-  return {normalised(from_angle_axis(from_eigen(by.head<3>())) * datum.rotation), datum.scale * exp(by[6]), datum.from,
-          datum.to + datum.scale * from_eigen(by.segment<3>(3))};
+  return {normalised(from_angle_axis(to_vec3(by.block<3>(0))) * datum.rotation), datum.scale * exp(by[6]), datum.from,
+          datum.to + datum.scale * to_vec3(by.block<3>(3))};
 }
 
 /// The normal equations, over the motions that `free` projects onto.
@@ -69,21 +66,27 @@ struct Normal {
   Normal(const std::vector<Anchor>& anchors, const Similarity& datum, const Matrix7& free) {
     for (const Anchor& anchor : anchors) {
       const Vec3d arm = datum.scale * (datum.rotation * (anchor.model - datum.from));
-      Eigen::Matrix<double, 3, 7> slope;
-      slope << -skew(arm + datum.rotation * anchor.lever), datum.scale * Matrix3::Identity(), to_eigen(arm);
-      const Eigen::Matrix<double, 7, 3> weighted = slope.transpose() * anchor.information;
-      matrix += weighted.lazyProduct(slope);
+      Small<3, 7> slope;
+      slope.set_block(0, 0, -skew(arm + datum.rotation * anchor.lever));
+      slope.set_block(0, 3, Matrix3::identity(datum.scale));
+      slope.set_block(0, 6, to_small(arm));
+      const Small<7, 3> weighted = slope.transposed() * anchor.information;
+      matrix += weighted * slope;
       pull -= weighted * anchor.error(datum);
     }
-    matrix = free.lazyProduct(matrix.lazyProduct(free).eval()).eval();
+    matrix = free * (matrix * free);
     pull = free * pull;
   }
 
-  Matrix7 matrix = Matrix7::Zero();
-  Motion pull = Motion::Zero();
+  Matrix7 matrix;
+  Motion pull;
 };
 
-Matrix7 all_motions(bool scales) { return Motion{{1, 1, 1, 1, 1, 1, scales ? 1.0 : 0.0}}.asDiagonal(); }
+Matrix7 all_motions(bool scales) {
+  Matrix7 all = Matrix7::identity();
+  all(6, 6) = scales ? 1 : 0;
+  return all;
+}
 
 Similarity fit_within(const std::vector<Anchor>& anchors, const Similarity& start, const Matrix7& free) {
   Similarity datum = centred(anchors, start);
@@ -93,9 +96,9 @@ Similarity fit_within(const std::vector<Anchor>& anchors, const Similarity& star
     const Spectrum spectrum(normal.matrix);
     Motion step = spectrum.with([&](double v) { return v > kNull * spectrum.values[6] ? 1 / v : 0; }) * normal.pull;
     if (!(step.dot(normal.pull) > 1e-10 * (1 + least))) break;
-    step /= std::max({1.0, step.head<3>().norm(), abs(step[6])});
+    step *= 1 / std::max({1.0, step.block<3>(0).norm(), abs(step[6])});
     int halvings = 0;
-    for (; halvings < 20 && !(chi_squared(anchors, moved(datum, step)) < least); ++halvings) step /= 2;
+    for (; halvings < 20 && !(chi_squared(anchors, moved(datum, step)) < least); ++halvings) step *= 0.5;
     if (halvings == 20) break;
     datum = moved(datum, step);
     least = chi_squared(anchors, datum);
@@ -106,8 +109,9 @@ Similarity fit_within(const std::vector<Anchor>& anchors, const Similarity& star
 /// The motion that would take `datum` to `input`.
 Motion way_back(const Similarity& datum, const Similarity& input) {
   Motion way;
-  way << to_eigen(to_angle_axis(input.rotation * inverse(datum.rotation))),
-      to_eigen(input.point(datum.from) - datum.to) / datum.scale, log(input.scale / datum.scale);
+  way.set_block(0, 0, to_small(to_angle_axis(input.rotation * inverse(datum.rotation))));
+  way.set_block(3, 0, (1 / datum.scale) * to_small(input.point(datum.from) - datum.to));
+  way[6] = log(input.scale / datum.scale);
   return way;
 }
 
@@ -129,7 +133,7 @@ Similarity rough_datum(const std::vector<Anchor>& anchors, const Similarity& inp
     misses.clear();
     for (std::size_t k = 0; k < count; k += 1 + count / 1000) {
       const Vector3 error = anchors[k].error(fit);
-      misses.push_back(error.dot((anchors[k].information.diagonal().array() > 0).select(error, 0)));
+      misses.push_back(error.dot(on_measured_axes(anchors[k].information, error, 0)));
     }
     std::sort(misses.begin(), misses.end());
     const double sum =
@@ -149,14 +153,14 @@ LooseDatum keep_what_is_loose(const std::vector<Anchor>& anchors, const Similari
   LooseDatum result{centred(anchors, fit), scales ? 0 : -1, {}};
   const Spectrum spectrum(Normal(anchors, result.datum, all_motions(scales)).matrix);
   const auto is_null = [&](double value) { return !(value > kNull * spectrum.values[6]); };
-  for (const double value : spectrum.values) result.defect += is_null(value) ? 1 : 0;
-  const MatrixXd covariance = spectrum.with([&](double v) { return is_null(v) ? kNoBound : misfit / v; });
+  for (const double value : spectrum.values.values) result.defect += is_null(value) ? 1 : 0;
+  const Matrix7 covariance = spectrum.with([&](double v) { return is_null(v) ? kNoBound : misfit / v; });
 
-  Matrix7 loose = Matrix7::Zero();
+  Matrix7 loose;
   std::vector<std::string> parts;
   const auto is_held = [&](double variance) { return variance < 1e-6 * kNoBound; };
-  const Spectrum turns(covariance.topLeftCorner(3, 3));
-  loose.topLeftCorner<3, 3>() = turns.with([](double variance) { return variance > kWeak * kWeak ? 1.0 : 0.0; });
+  const Spectrum turns(covariance.block<3, 3>(0));
+  loose.set_block(0, 0, turns.with([](double variance) { return variance > kWeak * kWeak ? 1.0 : 0.0; }));
   if (loose.trace() > 0.5) {
     parts.push_back(fmt::format(
         "{} is {}", loose.trace() < 1.5 ? "roll about the line along which they lie" : "rotation",
@@ -180,7 +184,7 @@ LooseDatum keep_what_is_loose(const std::vector<Anchor>& anchors, const Similari
   // All of it if the anchors allow; or else the scale and the shift, since a tilt can matter beyond the first order.
   bool is_kept = false;
   for (const bool with_turns : {true, false}) {
-    if (!with_turns) loose.topLeftCorner<3, 3>().setZero();
+    if (!with_turns) loose.set_block(0, 0, Matrix3());
     Similarity kept = result.datum;
     for (int round = 0; round < 40; ++round) {
       kept = moved(kept, loose * way_back(kept, input));

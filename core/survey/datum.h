@@ -17,7 +17,7 @@ struct Anchor {
   Matrix3 information;
 
   [[nodiscard]] Vector3 error(const Similarity& datum) const {
-    return to_eigen(datum.point(model) + datum.rotation * lever - target);
+    return to_small(datum.point(model) + datum.rotation * lever - target);
   }
 };
 

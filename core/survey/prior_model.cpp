@@ -1,7 +1,6 @@
 #include "survey/prior_model.h"
 
 #include "geometry/camera_models.h"
-#include "support/small_dense.h"
 
 namespace ba_gpu::survey {
 namespace {
@@ -13,11 +12,11 @@ class SumsOfImage {
       : at_{columns}, sums_(&terms.image_sums[std::size_t{image} * at_.size()]) {}
 
   void add(const ByImage& rows, const Matrix3& weight, const Vector3& residual, bool is_measured = true) {
-    const ByImage weighted = weight.lazyProduct(rows);
+    const ByImage weighted = weight * rows;
     for (int a = 0; a < at_.columns; ++a) {
-      sums_[a] -= weighted.col(a).dot(residual);
-      if (is_measured) sums_[at_.diagonal(a)] += weighted.col(a).dot(rows.col(a));
-      for (int b = 0; b <= a; ++b) sums_[at_.block(a, b)] += weighted.col(a).dot(rows.col(b));
+      sums_[a] -= weighted.column(a).dot(residual);
+      if (is_measured) sums_[at_.diagonal(a)] += weighted.column(a).dot(rows.column(a));
+      for (int b = 0; b <= a; ++b) sums_[at_.block(a, b)] += weighted.column(a).dot(rows.column(b));
     }
   }
 
@@ -26,7 +25,9 @@ class SumsOfImage {
   double* sums_;
 };
 
-long long measured_axes(const Matrix3& information) { return (information.diagonal().array() > 0).count(); }
+long long measured_axes(const Matrix3& information) {
+  return std::llround(on_measured_axes(information, Matrix3::identity()).trace());
+}
 
 }  // namespace
 
@@ -72,8 +73,7 @@ Anchor PriorModel::fix(Index prior, const Cameras& cameras) const {
 
 ByImage PriorModel::fix_by_image(Index prior, const Cameras& cameras, const Similarity& datum) const {
   const CentrePrior& given = priors.centres[prior];
-  return slope_of(datum).lazyProduct(
-      antenna_by_image(cameras[given.image], (1 / datum.scale) * to_vec(given.lever_arm), setup.columns));
+  return slope_of(datum) * antenna_by_image(cameras[given.image], (1 / datum.scale) * to_vec(given.lever_arm));
 }
 
 Anchor PriorModel::coordinate(Index point, const Vec3d& position) const {
@@ -90,8 +90,8 @@ PriorModel::PointNormal PriorModel::of_marks(Index point, const Cameras& cameras
   for (auto [mark, last] = marks_of(point); mark < last; ++mark) {
     if (rejected[kMark][mark]) continue;
     const Sight seen = sight(mark, cameras, position);
-    normal.matrix += seen.by_point.transpose() * seen.by_point;
-    normal.pull -= seen.by_point.transpose() * seen.residual;
+    normal.matrix += seen.by_point.transposed() * seen.by_point;
+    normal.pull -= seen.by_point.transposed() * seen.residual;
   }
   return normal;
 }
@@ -99,7 +99,7 @@ PriorModel::PointNormal PriorModel::of_marks(Index point, const Cameras& cameras
 PriorModel::PointNormal PriorModel::of_all(Index point, const Cameras& cameras, const Placement& placement) const {
   PointNormal normal = of_marks(point, cameras, placement.points[point]);
   if (!uses_coordinate(point)) return normal;
-  const Matrix3 slope = slope_of(placement.datum), weighted = slope.transpose() * point_information_[point];
+  const Matrix3 slope = slope_of(placement.datum), weighted = slope.transposed() * point_information_[point];
   normal.matrix += weighted * slope;
   normal.pull -= weighted * coordinate(point, placement.points[point]).error(placement.datum);
   return normal;
@@ -112,17 +112,16 @@ std::vector<Anchor> PriorModel::anchors(const Cameras& cameras, const Placement&
   }
   // A control point misses by as much as its marks alone would, as surely as they and its coordinates together allow.
   // It pulls where it stands, which makes the slope that of the whole objective.
-  const Matrix3 back = slope_of(placement.datum).transpose() / (placement.datum.scale * placement.datum.scale);
+  const Matrix3 back = 1 / (placement.datum.scale * placement.datum.scale) * slope_of(placement.datum).transposed();
   for (Index k = 0; k < priors.points.size(); ++k) {
     if (!uses_coordinate(k) || kept_marks(k) == 0) continue;
     const PointNormal marks = of_marks(k, cameras, placement.points[k]);
     Anchor& anchor = all.emplace_back(coordinate(k, placement.points[k]));
     anchor.target =
-        anchor.target - from_eigen(slope_of(placement.datum) * damped_inverse(marks.matrix, 1e-9) * marks.pull);
-    const Matrix3 seen = back.transpose() * marks.matrix * back;
+        anchor.target - to_vec3(slope_of(placement.datum) * damped_inverse(marks.matrix, 1e-9) * marks.pull);
+    const Matrix3 seen = back.transposed() * marks.matrix * back;
     const Matrix3 both = seen * damped_inverse(seen + anchor.information, 1e-15) * anchor.information;
-    const Vector3 measured = (anchor.information.diagonal().array() > 0).cast<double>();
-    anchor.information = measured.asDiagonal() * Matrix3((both + both.transpose()) / 2) * measured.asDiagonal();
+    anchor.information = on_measured_axes(anchor.information, 0.5 * (both + both.transposed()));
   }
   return all;
 }
@@ -132,8 +131,8 @@ void PriorModel::place_points(const Cameras& cameras, Placement& placement) cons
     for (int iteration = 0; iteration < 10; ++iteration) {
       const PointNormal normal = of_all(k, cameras, placement);
       const Vector3 step = damped_inverse(normal.matrix) * normal.pull;
-      if (!step.allFinite()) break;
-      placement.points[k] = placement.points[k] + from_eigen(step);
+      if (!step.is_finite()) break;
+      placement.points[k] = placement.points[k] + to_vec3(step);
       if (step.dot(normal.pull) < 1e-8) break;
     }
   }
@@ -160,8 +159,9 @@ double PriorModel::chi_squared(const Cameras& cameras, const Placement& placemen
     if (uses_coordinate(k)) add(coordinate(k, placement.points[k]));
   }
   for (Index k = 0; k < pixels.size(); ++k) {
-    if (!rejected[kMark][k])
-      sum += sight(k, cameras, placement.points[setup.priors.mark_point[k]]).residual.squaredNorm();
+    if (rejected[kMark][k]) continue;
+    const Vector3 residual = sight(k, cameras, placement.points[setup.priors.mark_point[k]]).residual;
+    sum += residual.dot(residual);
   }
   for (const LensRow& row : lens_rows_)
     sum += std::pow((cameras[row.image].optics.slot[row.slot] - row.value) / row.sigma, 2);
@@ -172,7 +172,7 @@ PriorTerms PriorModel::terms(const Cameras& cameras, const Placement& placement,
   const int columns = setup.columns;
   PriorTerms terms{std::vector<double>(cameras.size() * ImageSums{columns}.size()),
                    std::vector<Vec3d>(pixels.size() * columns, {0, 0, 0})};
-  const Matrix3 even = variance * Matrix3::Identity();
+  const Matrix3 even = Matrix3::identity(variance);
   for (Index k = 0; k < priors.centres.size(); ++k) {
     if (!uses_fix(k)) continue;
     SumsOfImage(terms, priors.centres[k].image, columns)
@@ -180,7 +180,7 @@ PriorTerms PriorModel::terms(const Cameras& cameras, const Placement& placement,
              fix(k, cameras).error(placement.datum));
   }
   for (const LensRow& row : lens_rows_) {
-    ByImage rows = ByImage::Zero(3, columns);
+    ByImage rows;
     rows(0, kPoseColumns + column_of(setup.family, row.slot)) = 1 / row.sigma;
     SumsOfImage(terms, row.image, columns)
         .add(rows, even, {(cameras[row.image].optics.slot[row.slot] - row.value) / row.sigma, 0, 0});
@@ -188,19 +188,19 @@ PriorTerms PriorModel::terms(const Cameras& cameras, const Placement& placement,
   for (Index k = 0; k < priors.points.size(); ++k) {
     const PointNormal normal = of_all(k, cameras, placement);
     if (!(normal.matrix.trace() > 0)) continue;
-    Matrix3 factor = normal.matrix + 1e-12 * normal.matrix.trace() * Matrix3::Identity();
-    if (!cholesky(factor.data(), 3)) continue;
-    Matrix3 whiten = Matrix3::Identity();
-    solve_lower(factor.data(), 3, whiten.data(), 3);
+    Matrix3 factor = normal.matrix + Matrix3::identity(1e-12 * normal.matrix.trace());
+    if (!cholesky(factor.values, 3)) continue;
+    Matrix3 whiten = Matrix3::identity();
+    solve_lower(factor.values, 3, whiten.values, 3);
     for (auto [mark, last] = marks_of(k); mark < last; ++mark) {
       if (rejected[kMark][mark]) continue;
       const Sight seen = sight(mark, cameras, placement.points[k]);
-      const ByImage coupling = Matrix3(whiten * seen.by_point.transpose()).lazyProduct(seen.by_image);
+      const ByImage coupling = whiten * seen.by_point.transposed() * seen.by_image;
       SumsOfImage sums(terms, setup.priors.mark_image[mark], columns);
       sums.add(seen.by_image, even, seen.residual);
       sums.add(coupling, -even, -whiten * normal.pull, false);
       for (int column = 0; column < columns; ++column)
-        terms.couplings[std::size_t{mark} * columns + column] = sqrt(variance) * from_eigen(coupling.col(column));
+        terms.couplings[std::size_t{mark} * columns + column] = sqrt(variance) * to_vec3(coupling.column(column));
     }
   }
   return terms;

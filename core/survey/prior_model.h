@@ -37,8 +37,8 @@ class PriorModel {
 
   /// A control point's normal equations in the conditioned frame.
   struct PointNormal {
-    Matrix3 matrix = Matrix3::Zero();
-    Vector3 pull = Vector3::Zero();
+    Matrix3 matrix;
+    Vector3 pull;
   };
   [[nodiscard]] PointNormal of_marks(Index point, const Cameras& cameras, const Vec3d& position) const;
   [[nodiscard]] PointNormal of_all(Index point, const Cameras& cameras, const Placement& placement) const;
@@ -79,6 +79,6 @@ class PriorModel {
 };
 
 /// The derivative of a datum.
-inline Matrix3 slope_of(const Similarity& datum) { return datum.scale * to_eigen(to_matrix(datum.rotation)); }
+inline Matrix3 slope_of(const Similarity& datum) { return datum.scale * to_small(to_matrix(datum.rotation)); }
 
 }  // namespace ba_gpu::survey

@@ -12,17 +12,29 @@ constexpr double kFaintDamping = 1e-13;
 /// A variance of which the damping decides more than this is not the data's.
 constexpr double kUndetermined = 0.05;
 
-/// Rows that together hold all of the columns' motions, the most firmly first.
-std::vector<Index> pick_pins(MatrixXd motions) {
+/// A^T B, of matrices that are given by their rows.
+template <int N>
+Small<7, N> inner_products(const std::vector<Motion>& a, const std::vector<Small<N>>& b) {
+  Small<7, N> sum;
+  for (std::size_t k = 0; k < a.size(); ++k) sum += a[k] * b[k].transposed();
+  return sum;
+}
+
+/// Rows that together hold all of the `count` motions, the most firmly first.
+std::vector<Index> pick_pins(std::vector<Motion> rows, int count) {
   std::vector<Index> pins;
-  for (Eigen::Index k = 0; k < motions.cols(); ++k) {
-    Eigen::Index row = 0;
-    if (!(motions.rowwise().squaredNorm().maxCoeff(&row) > 0)) break;
-    const Eigen::RowVectorXd direction = motions.row(row).normalized();
-    motions -= VectorXd(motions * direction.transpose()).lazyProduct(direction);
-    pins.push_back(static_cast<Index>(row));
+  for (int k = 0; k < count; ++k) {
+    const auto firmest = std::ranges::max_element(rows, {}, [](const Motion& row) { return row.dot(row); });
+    if (!(firmest->norm() > 0)) break;
+    const Motion direction = 1 / firmest->norm() * *firmest;
+    for (Motion& row : rows) row -= row.dot(direction) * direction;
+    pins.push_back(static_cast<Index>(firmest - rows.begin()));
   }
   return pins;
+}
+
+int free_motions(const Setup& setup) {
+  return setup.priors.has_positions || setup.unknowns == 0 ? 0 : Gauge(setup).freedom();
 }
 
 }  // namespace
@@ -39,77 +51,88 @@ std::optional<ReducedInverse> ReducedInverse::make(const Setup& setup, const Sta
 }
 
 /// Turns, shifts and the scale, as far as they are free.
-MatrixXd ReducedInverse::gauge_motions(const State& state) const {
+ReducedInverse::Motions ReducedInverse::gauge_motions(const State& state) const {
   const Gauge gauge(*setup_);
-  const std::size_t poses = setup_->problem.poses.size();
   const Vec3d pivot = gauge.held_pose == kNone ? Vec3d{0, 0, 0} : centre_of(state.rigids[gauge.held_pose]);
-  MatrixXd all = MatrixXd::Zero(setup_->unknowns, 7);
-  for (std::size_t k = 0; k < state.rigids.size(); ++k) {
+  Motions all(setup_->unknowns);
+  for (std::size_t k = 0; k < state.rigids.size() && free_motions(*setup_) > 0; ++k) {
     if (setup_->rigid_unknown[k] == kNone) continue;
-    const Matrix3 back = -to_eigen(to_matrix(state.rigids[k].rotation));
+    const bool is_pose = k < setup_->problem.poses.size();
+    const Matrix3 back = -to_small(to_matrix(state.rigids[k].rotation));
     const Vec3d arm = centre_of(state.rigids[k]) - pivot;
-    Eigen::Matrix<double, 6, 7> rows = Eigen::Matrix<double, 6, 7>::Zero();
-    if (k < poses) rows << back, Matrix3::Zero(), Vector3::Zero(), -back * skew(arm), back, back * to_eigen(arm);
-    if (k >= poses) rows.bottomRightCorner<3, 1>() = to_eigen(state.rigids[k].translation);
-    for (int row = 0; row < 6; ++row) all.row(reduced_.position[setup_->rigid_unknown[k] + row]) = rows.row(row);
+    Small<6, 7> rows;
+    if (is_pose && gauge.moves) {
+      rows.set_block(0, 0, back);
+      rows.set_block(3, 0, -back * skew(arm));
+      rows.set_block(3, 3, back);
+    }
+    if (gauge.scales) rows.set_block(3, 6, is_pose ? back * to_small(arm) : to_small(state.rigids[k].translation));
+    for (int row = 0; row < 6; ++row)
+      all[reduced_.position[setup_->rigid_unknown[k] + row]] = rows.transposed().column(row);
   }
-  return all.middleCols(gauge.moves ? 0 : 6, setup_->priors.has_positions || all.rows() == 0 ? 0 : gauge.freedom());
+  return all;
 }
 
 /// M^T, over the poses that are determined: a turn is measured on their rotations, and the rest on their centres.
-MatrixXd ReducedInverse::gauge_constraints(const State& state, const MatrixXd& motions, const MatrixXd& probes) const {
+ReducedInverse::Motions ReducedInverse::gauge_constraints(const State& state) const {
   constexpr double kAdrift = 1e-6;  // A pose's share of a motion that the damping alone holds.
-  const Eigen::Index turns = motions.cols() >= 6 ? 3 : 0;
-  MatrixXd measures = MatrixXd::Zero(motions.rows(), motions.cols());
+  Motions measures(motions_.size());
   for (std::size_t k = 0; k < state.rigids.size() && k < setup_->problem.poses.size(); ++k) {
     const Index first = setup_->rigid_unknown[k];
     double share = 0;
-    for (Index row = 0; row < 6 && first != kNone; ++row)
-      share += reduced_.damping[first + row] * probes.row(reduced_.position[first + row]).squaredNorm() / kProbes;
+    for (Index row = 0; row < 6 && first != kNone; ++row) {
+      const Small<kProbes>& probe = probes_[reduced_.position[first + row]];
+      share += reduced_.damping[first + row] * probe.dot(probe) / kProbes;
+    }
     for (Index row = 0; row < 6 && first != kNone && share < kAdrift; ++row) {
       const Index at = reduced_.position[first + row];
-      measures.row(at) = motions.row(at);
-      if (row >= 3) measures.row(at).head(turns).setZero();
+      measures[at] = motions_[at];
+      if (row >= 3) measures[at].set_block(0, 0, Vector3());
     }
   }
   // (B^T G)^-1 B^T, by the normal equations, so that a motion that moves nothing drops out.
-  const MatrixXd response = measures.transpose().lazyProduct(motions);
-  const Spectrum normal(response.transpose().lazyProduct(response));
-  const MatrixXd inverse = normal.with([&](double v) { return v > 1e-15 * normal.values.maxCoeff() ? 1 / v : 0; });
-  return measures.lazyProduct(response.lazyProduct(inverse).eval());
+  const Matrix7 response = inner_products(measures, motions_);
+  const Spectrum normal(response.transposed() * response);
+  const Matrix7 gain =
+      normal.with([&](double v) { return v > 1e-15 * normal.values[6] ? 1 / v : 0; }) * response.transposed();
+  for (Motion& measure : measures) measure = gain * measure;
+  return measures;
 }
 
-MatrixXd ReducedInverse::solve(MatrixXd right, ThreadPool& pool) const {
-  for (Eigen::Index k = 0; k < right.cols(); ++k) {
-    VectorXd x = VectorXd::Zero(static_cast<Eigen::Index>(reduced_.matrix.padded_rows()));
-    x.head(right.rows()) = right.col(k);
+template <int N>
+std::vector<Small<N>> ReducedInverse::solve(std::vector<Small<N>> right, ThreadPool& pool) const {
+  for (int k = 0; k < N; ++k) {
+    std::vector<double> x(reduced_.matrix.padded_rows());
+    for (std::size_t row = 0; row < right.size(); ++row) x[row] = right[row][k];
     reduced_.matrix.solve(*supported_instruction_sets().front().table, x.data(), pool);
-    right.col(k) = x.head(right.rows());
+    for (std::size_t row = 0; row < right.size(); ++row) right[row][k] = x[row];
   }
   return right;
 }
 
 bool ReducedInverse::invert(const State& state, double damping, ThreadPool& pool) {
   const cpu::PassTable& table = *supported_instruction_sets().front().table;
-  VectorXd held(setup_->unknowns);
+  std::vector<double> held(setup_->unknowns);
   for (Index k = 0; k < setup_->unknowns; ++k) held[reduced_.position[k]] = reduced_.damping[k];
-  const MatrixXd motions = gauge_motions(state);
-  for (const Index pin : pick_pins(held.cwiseSqrt().asDiagonal() * motions))
+  Motions scaled = motions_ = gauge_motions(state);
+  for (std::size_t k = 0; k < held.size(); ++k) scaled[k] *= sqrt(held[k]);
+  for (const Index pin : pick_pins(std::move(scaled), free_motions(*setup_)))
     reduced_.matrix.at(pin, pin) += held[pin] / damping;
   if (!reduced_.matrix.factor(table, pool)) return false;
 
   Random random(1);
-  MatrixXd probes(held.size(), kProbes);
-  for (Eigen::Index k = 0; k < probes.size(); ++k) probes(k) = random.normal(sqrt(held[k % held.size()]));
-  probes = solve(std::move(probes), pool);
-  vectors_.resize(held.size(), kProbes + 2 * motions.cols());
-  if (motions.cols() > 0) {
-    const MatrixXd measures = gauge_constraints(state, motions, probes), solved = solve(measures, pool);
-    probes -= motions.lazyProduct(measures.transpose().lazyProduct(probes).eval());
-    drift_ = measures.transpose().lazyProduct(solved);
-    vectors_.rightCols(2 * motions.cols()) << motions, solved;
+  probes_.resize(held.size());
+  for (int probe = 0; probe < kProbes; ++probe) {
+    for (std::size_t k = 0; k < held.size(); ++k) probes_[k][probe] = random.normal(sqrt(held[k]));
   }
-  vectors_.leftCols(kProbes) = probes;
+  probes_ = solve(std::move(probes_), pool);
+  if (free_motions(*setup_) > 0) {
+    const Motions measures = gauge_constraints(state);
+    const Small<kProbes, 7> measured = inner_products(measures, probes_).transposed();
+    for (std::size_t k = 0; k < held.size(); ++k) probes_[k] -= measured * motions_[k];
+    solved_ = solve(measures, pool);
+    drift_ = inner_products(measures, solved_);
+  }
   reduced_.matrix.invert(table, pool);
   return true;
 }
@@ -118,7 +141,8 @@ void ReducedInverse::add(Functional& functional, Index image, const ByImage& slo
   const Index first = image * setup_->columns;
   for (Index k = setup_->row_begin[first]; k < setup_->row_begin[first + setup_->columns]; ++k) {
     const Link& link = reduced_.links[k];
-    functional.terms.push_back({reduced_.position[link.unknown], link.value * from_eigen(slope.col(link.row - first))});
+    functional.terms.push_back(
+        {reduced_.position[link.unknown], link.value * to_vec3(slope.column(static_cast<int>(link.row - first)))});
   }
 }
 
@@ -135,29 +159,26 @@ Matrix3 ReducedInverse::covariance(Functional& functional) const {
   }
   terms.resize(count);
 
-  Matrix3 half = Matrix3::Zero();
-  Eigen::Matrix<double, 3, Eigen::Dynamic, Eigen::RowMajor, 3, kProbes + 14> mapped;
-  mapped.setZero(3, vectors_.cols());
+  Matrix3 half;
+  Small<kProbes> probed[3];
+  Small<7, 3> moved, solved;
   for (std::size_t i = 0; i < count; ++i) {
     const double* row = &reduced_.matrix.at(terms[i].position, terms[0].position);
     const auto entry = [&](std::size_t j) { return row[cpu::kSquare * (terms[j].position - terms[0].position)]; };
     Vec3d sum = entry(i) / 2 * terms[i].slope;
     for (std::size_t j = 0; j < i; ++j) sum = sum + entry(j) * terms[j].slope;
-    const Vector3 slope = to_eigen(terms[i].slope);
-    half += slope * to_eigen(sum).transpose();
-    for (int axis = 0; axis < 3; ++axis) mapped.row(axis) += slope[axis] * vectors_.row(terms[i].position);
+    const Vector3 slope = to_small(terms[i].slope);
+    half += slope * to_small(sum).transposed();
+    for (int axis = 0; axis < 3; ++axis) probed[axis] += slope[axis] * probes_[terms[i].position];
+    if (solved_.empty()) continue;
+    moved += motions_[terms[i].position] * slope.transposed();
+    solved += solved_[terms[i].position] * slope.transposed();
   }
-  const Eigen::Index free = drift_.rows();
-  for (Eigen::Index k = 0; k < free; ++k) {
-    const Vector3 drifted = mapped.middleCols(kProbes, free).lazyProduct(drift_.col(k)) / 2;
-    half += mapped.col(kProbes + k) * (drifted - mapped.col(kProbes + free + k)).transpose();
-  }
-  Matrix3 result = half + half.transpose();
-  const Vector3 variances = result.diagonal();
+  half += moved.transposed() * (0.5 * (drift_ * moved) - solved);
+  Matrix3 result = half + half.transposed();
   for (int axis = 0; axis < 3; ++axis) {
-    if (mapped.row(axis).head(kProbes).squaredNorm() / kProbes <= kUndetermined * variances[axis]) continue;
-    result.row(axis).fill(NAN);
-    result.col(axis).fill(NAN);
+    if (probed[axis].dot(probed[axis]) / kProbes <= kUndetermined * 2 * half(axis, axis)) continue;
+    for (int k = 0; k < 3; ++k) result(axis, k) = result(k, axis) = NAN;
   }
   return result;
 }

@@ -33,21 +33,24 @@ class ReducedInverse {
 
  private:
   static constexpr int kProbes = 8;
-  /// By position.
-  using Vectors = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+  /// A few vectors over the unknowns, by position. A motion that is not free is a vector of zeros.
+  using Probes = std::vector<Small<kProbes>>;
+  using Motions = std::vector<Motion>;
 
   ReducedInverse(const Setup& setup, cpu::ReducedMatrix reduced) : setup_(&setup), reduced_(std::move(reduced)) {}
 
   bool invert(const State& state, double damping, ThreadPool& pool);
-  [[nodiscard]] MatrixXd gauge_motions(const State& state) const;
-  [[nodiscard]] MatrixXd gauge_constraints(const State& state, const MatrixXd& motions, const MatrixXd& probes) const;
-  [[nodiscard]] MatrixXd solve(MatrixXd right, ThreadPool& pool) const;
+  [[nodiscard]] Motions gauge_motions(const State& state) const;
+  [[nodiscard]] Motions gauge_constraints(const State& state) const;
+  template <int N>
+  [[nodiscard]] std::vector<Small<N>> solve(std::vector<Small<N>> right, ThreadPool& pool) const;
 
   const Setup* setup_;
   cpu::ReducedMatrix reduced_;
   // With G the gauge's motions, M what measures them and Q any inverse, the one wanted is (I - G M) Q (I - G M)^T.
-  Vectors vectors_;  // The probes, G, and Q M^T.
-  MatrixXd drift_;   // M Q M^T
+  Probes probes_;
+  Motions motions_, solved_;  // G and Q M^T
+  Matrix7 drift_;             // M Q M^T
 };
 
 }  // namespace ba_gpu::survey

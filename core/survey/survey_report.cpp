@@ -10,7 +10,7 @@ namespace ba_gpu::survey {
 namespace {
 
 std::array<double, 3> measured_error(const Anchor& anchor, const Similarity& datum) {
-  return to_array(from_eigen((anchor.information.diagonal().array() > 0).select(anchor.error(datum), NAN)));
+  return to_array(to_vec3(on_measured_axes(anchor.information, anchor.error(datum), NAN)));
 }
 
 double known_length(const std::array<double, 3>& error) {
@@ -27,7 +27,7 @@ std::string Survey::name_of(Index point) const {
 }
 
 Matrix3 Survey::covariance_of(Index point) const {
-  if (!inverse_ || !is_placed(point)) return Matrix3::Constant(NAN);
+  if (!inverse_ || !is_placed(point)) return Matrix3::filled(NAN);
   return ControlCovariance{model_, cameras_, placement_, *inverse_, variance_}.of_point(point);
 }
 
