@@ -36,8 +36,8 @@ DogLeg::Leg DogLeg::choose_leg(const std::vector<Term*>& terms) {
   std::vector<double> gradient(estimate.offset.size()), diagonal(gradient.size());
   descent_.assign(gradient.size(), 0);
   for (const Term* term : terms) {
-    for (Eigen::Index row = 0; row < term->linear.rows.rows(); ++row) {
-      const double residual = term->model_residual(row, estimate.offset), *slopes = &term->linear.rows(row, 0);
+    for (std::size_t row = 0; row < term->residual.size(); ++row) {
+      const double residual = term->model_residual(row, estimate.offset), *slopes = term->linear.rows[row];
       for (std::size_t k = 0; k < term->places.size(); ++k) {
         gradient[term->places[k]] += slopes[k] * residual;
         diagonal[term->places[k]] += slopes[k] * slopes[k];
@@ -58,7 +58,7 @@ DogLeg::Leg DogLeg::choose_leg(const std::vector<Term*>& terms) {
     }
   }
   for (const Term* term : terms) {
-    for (Eigen::Index row = 0; row < term->linear.rows.rows(); ++row)
+    for (std::size_t row = 0; row < term->residual.size(); ++row)
       curvature += std::pow(term->row_times(row, descent_), 2);
   }
 

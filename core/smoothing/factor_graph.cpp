@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "support/small_dense.h"
+
 namespace ba_gpu {
 
 Variable FactorGraph::add_variable(const std::vector<double>& start) {
@@ -24,9 +26,9 @@ Term FactorGraph::make_term(FactorPtr factor, const Tuner* tuner) {
   term.residual.resize(factor->dimension());
   term.factor = std::move(factor);
   term.tuner = tuner;
-  term.linear.rows.setZero(term.residual.size(), static_cast<Eigen::Index>(term.places.size()) + 1);
+  term.linear.rows.reset(term.residual.size(), term.places.size() + 1);
   estimate.evaluate(term);
-  if (!term.residual.allFinite()) throw InputError("a factor's residual is not finite");
+  if (!all_finite(term.residual)) throw InputError("a factor's residual is not finite");
   estimate.linearise(term);
   return term;
 }

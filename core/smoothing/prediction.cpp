@@ -3,14 +3,15 @@
 namespace ba_gpu {
 namespace {
 
-double squared_distance(const Eigen::MatrixXd& covariance, const Eigen::VectorXd& residual) {
-  const Eigen::Index size = residual.size();
-  Eigen::MatrixXd front = Eigen::MatrixXd::Zero(size + 1, size + 1);
-  front.topLeftCorner(size, size) = covariance;
-  front.row(size).head(size) = residual;
+double squared_distance(const Lines& covariance, const std::vector<double>& residual) {
+  const std::size_t size = residual.size();
+  Lines front(size + 1, size + 1);
+  for (std::size_t k = 0; k < size; ++k) *std::copy_n(covariance[k], size, front[k]) = residual[k];
   const std::vector<double> no_surprise(size, 0);  // Where nothing else holds a direction.
   eliminate_leading(front, size, no_surprise.data());
-  return front.row(size).head(size).squaredNorm();
+  double squares = 0;
+  for (std::size_t k = 0; k < size; ++k) squares += front[k][size] * front[k][size];
+  return squares;
 }
 
 }  // namespace
@@ -18,15 +19,24 @@ double squared_distance(const Eigen::MatrixXd& covariance, const Eigen::VectorXd
 double squared_surprise(const FactorGraph& graph, const Term& term, double sigma) {
   // With H the term's own block of the hat matrix and w its weight, taking it out turns r into (I - H)^-1 r and
   // J P J^T into (I - H)^-1 H / w.
-  const Eigen::MatrixXd hat = graph.root.leverage(term.linear);
-  const Eigen::MatrixXd left = Eigen::MatrixXd::Identity(hat.rows(), hat.rows()) - hat;
-  return squared_distance(left.lazyProduct(left + hat / (sigma * sigma * at_least(term.linear_weight, 1e-300))),
-                          term.residual);
+  // So the covariance of r is (I - H) (I - H + gain H).
+  const Lines hat = graph.root.leverage(term.linear);
+  const double gain = 1 / (sigma * sigma * at_least(term.linear_weight, 1e-300));
+  const std::size_t size = hat.count();
+  Lines covariance(size, size);
+  for (std::size_t column = 0; column < size; ++column) {
+    for (std::size_t k = 0; k < size; ++k) {
+      const double right = (k == column ? 1 : 0) - hat[column][k] + gain * hat[column][k];
+      for (std::size_t row = 0; row < size; ++row)
+        covariance[column][row] += ((k == row ? 1 : 0) - hat[k][row]) * right;
+    }
+  }
+  return squared_distance(covariance, term.residual);
 }
 
 double squared_surprise_of_outsider(const FactorGraph& graph, const Term& term) {
-  Eigen::MatrixXd covariance = graph.root.leverage(term.linear);
-  for (Eigen::Index k = 0; k < covariance.rows(); ++k) covariance(k, k) += 1;
+  Lines covariance = graph.root.leverage(term.linear);
+  for (std::size_t k = 0; k < covariance.count(); ++k) covariance[k][k] += 1;
   return squared_distance(covariance, term.residual);
 }
 

@@ -8,6 +8,7 @@
 #include "smoothing/dog_leg.h"
 #include "smoothing/extra_states.h"
 #include "smoothing/prediction.h"
+#include "support/small_dense.h"
 
 namespace ba_gpu {
 
@@ -24,8 +25,7 @@ class Smoother::Graph {
   }
 
   Variable add_variable(const std::vector<double>& start, double time) {
-    const Eigen::Map<const Eigen::VectorXd> value(start.data(), static_cast<Eigen::Index>(start.size()));
-    if (start.empty() || !value.allFinite() || !(time > -HUGE_VAL))
+    if (start.empty() || !all_finite(start) || !(time > -HUGE_VAL))
       throw InputError("a variable needs finite values, and a time that is a number");
     const Variable variable = graph_.add_variable(start);
     nodes_.push_back({time});
@@ -157,7 +157,7 @@ class Smoother::Graph {
     for (auto& [dimension, group] : groups_) {
       Histogram histogram = group.past;
       for (const Term& term : graph_.terms) {
-        if (term.tuner == group.tuner.get()) histogram.add(term.residual.squaredNorm());
+        if (term.tuner == group.tuner.get()) histogram.add(term.squared_norm());
       }
       group.tuner->update(histogram);
     }
@@ -173,9 +173,8 @@ class Smoother::Graph {
   void hear_newcomers() {
     std::vector<Term*> rejected = std::exchange(newcomers_, {});
     const auto is_inlier = [](const Term* term, double t) { return t <= term->tuner->fitted().outlier_threshold(); };
-    std::erase_if(rejected, [&](const Term* term) {
-      return term->loss.weight > 0.5 || is_inlier(term, term->residual.squaredNorm());
-    });
+    std::erase_if(rejected,
+                  [&](const Term* term) { return term->loss.weight > 0.5 || is_inlier(term, term->squared_norm()); });
     if (rejected.empty()) return;
     dog_leg_.find_moving();
     std::erase_if(rejected, [&](const Term* term) {
@@ -208,7 +207,7 @@ class Smoother::Graph {
     const std::vector<Term*> terms = graph_.terms_of(leaving);
     const FactorPtr marginal = marginalise(terms, leaving, graph_.estimate);
     for (Term* term : terms) {
-      if (term->tuner != nullptr) groups_[term->factor->dimension()].past.add(term->residual.squaredNorm());
+      if (term->tuner != nullptr) groups_[term->factor->dimension()].past.add(term->squared_norm());
       graph_.erase(*term);
     }
     for (const Variable variable : leaving) {

@@ -1,31 +1,53 @@
 #include "smoothing/square_root.h"
 
-#include <Eigen/OrderingMethods>
-#include <Eigen/SparseCore>
 #include <algorithm>
+#include <cmath>
 #include <map>
 #include <utility>
 
-namespace ba_gpu {
+#include "support/sparse_order.h"
 
-void eliminate_leading(Eigen::MatrixXd& front, Eigen::Index count, const double* hold) {
-  const Eigen::Index size = front.rows();
-  for (Eigen::Index k = 0; k < count; ++k) {
-    const double before = front(k, k);
-    for (Eigen::Index j = 0; j < k; ++j) front.col(k).tail(size - k) -= front(k, j) * front.col(j).tail(size - k);
-    if (!(front(k, k) > 1e-13 * before)) {  // Undetermined: it keeps its value, and tells the others nothing.
-      front.col(k).tail(size - k).setZero();
-      front(k, k) = 1;
-      front(size - 1, k) = hold[k];
+namespace ba_gpu {
+namespace {
+
+/// Takes what the first `count` columns of a factor explain from the lower part of a later column.
+void subtract_explained(Lines& front, std::size_t count, std::size_t column) {
+  const std::size_t size = front.count() - column;
+  double* __restrict to = front[column] + column;
+  std::size_t k = 0;
+  for (; k + 3 <= count; k += 3) {
+    const double *a = front[k] + column, *b = front[k + 1] + column, *c = front[k + 2] + column;
+    const double of_a = a[0], of_b = b[0], of_c = c[0];
+    for (std::size_t row = 0; row < size; ++row) to[row] -= of_a * a[row] + of_b * b[row] + of_c * c[row];
+  }
+  for (; k < count; ++k) add_scaled(to, -front[k][column], front[k] + column, size);
+}
+
+}  // namespace
+
+void square_rows(const Lines& rows, Lines& normal) {
+  const std::size_t size = rows.length();
+  normal.reset(size, size);
+  for (std::size_t row = 0; row < rows.count(); ++row) {
+    for (std::size_t k = 0; k < size; ++k) add_scaled(normal[k] + k, rows[row][k], rows[row] + k, size - k);
+  }
+}
+
+void eliminate_leading(Lines& front, std::size_t count, const double* hold) {
+  const std::size_t size = front.count();
+  for (std::size_t k = 0; k < count; ++k) {
+    double* column = front[k];
+    const double before = column[k];
+    subtract_explained(front, k, k);
+    if (!(column[k] > 1e-13 * before)) {  // Undetermined: it keeps its value, and tells the others nothing.
+      std::fill(column + k, column + size, 0.0);
+      column[k] = 1;
+      column[size - 1] = hold[k];
     }
-    front.col(k).tail(size - k) /= std::sqrt(front(k, k));
+    const double root = std::sqrt(column[k]);
+    for (std::size_t row = k; row < size; ++row) column[row] /= root;
   }
-  for (Eigen::Index column = count; column < size; ++column) {
-    const auto part = [&](Eigen::Index k) { return front(column, k) * front.col(k).tail(size - column); };
-    Eigen::Index k = 0;
-    for (; k + 3 <= count; k += 3) front.col(column).tail(size - column) -= part(k) + part(k + 1) + part(k + 2);
-    for (; k < count; ++k) front.col(column).tail(size - column) -= part(k);
-  }
+  for (std::size_t column = count; column < size; ++column) subtract_explained(front, count, column);
 }
 
 void SquareRoot::add_variable(int dimension) {
@@ -86,35 +108,27 @@ std::vector<Variable> SquareRoot::detach() {
 /// Minimum degree, but with the variables of new terms last: the next terms are likely to meet them, and will
 /// then disturb only the top of the tree.
 void SquareRoot::reorder(const std::vector<Variable>& orphans) {
-  const auto count = static_cast<int>(stale_.size());
-  for (int k = 0; k < count; ++k) rows_[stale_[k]].offset = k;
-  std::vector<Eigen::Triplet<float>> edges;
+  for (std::size_t k = 0; k < stale_.size(); ++k) rows_[stale_[k]].offset = k;
+  std::vector<std::vector<int>> neighbours(stale_.size());
   const auto connect = [&](Variable a, const std::vector<Variable>& others) {
     for (const Variable b : others) {
-      if (rows_[b].redone == round_ && rows_[b].offset < rows_[a].offset)
-        edges.emplace_back(rows_[a].offset, rows_[b].offset, 1.0F);
+      if (rows_[b].redone == round_) neighbours[rows_[a].offset].push_back(static_cast<int>(rows_[b].offset));
     }
   };
   for (const Variable variable : stale_) {
-    edges.emplace_back(rows_[variable].offset, rows_[variable].offset, 1.0F);
     for (const LinearTerm* term : rows_[variable].terms) connect(variable, term->variables);
   }
   for (const Variable orphan : orphans) {
     for (const Variable variable : rows_[orphan].separator) connect(variable, rows_[orphan].separator);
   }
-  Eigen::SparseMatrix<float> pattern(count, count);
-  pattern.setFromTriplets(edges.begin(), edges.end());
-  Eigen::AMDOrdering<int>::PermutationType order;
-  Eigen::AMDOrdering<int>()(pattern.selfadjointView<Eigen::Lower>(), order);
-
-  const std::vector<Variable> unordered = stale_;
-  for (int k = 0; k < count; ++k) stale_[k] = unordered[order.indices()[k]];
+  const std::vector<Variable> unordered = std::exchange(stale_, {});
+  for (const int k : minimum_degree_order(std::move(neighbours))) stale_.push_back(unordered[k]);
   const auto fresh = std::count_if(stale_.begin(), stale_.end(), [&](Variable v) { return rows_[v].is_new; });
   if (fresh <= 16)
     std::stable_partition(stale_.begin(), stale_.end(), [&](Variable v) { return !rows_[v].is_new; });  // Else a batch.
   for (const Variable variable : stale_) {
     rows_[variable].rank = ++next_rank_;
-    rows_[variable].offset = -1;
+    rows_[variable].offset = kOutside;
     rows_[variable].is_new = false;
   }
 }
@@ -127,17 +141,16 @@ void SquareRoot::adopt(Variable child) {
   if (row.parent != kRoot) rows_[row.parent].children.push_back(child);
 }
 
-void SquareRoot::add_to_front(const std::vector<Variable>& variables, const Eigen::MatrixXd& lower,
-                              Eigen::MatrixXd& front) {
+void SquareRoot::add_to_front(const std::vector<Variable>& variables, const Lines& lower) {
   places_.clear();
   for (const Variable variable : variables) {
-    for (Eigen::Index k = 0; k < rows_[variable].dimension; ++k) places_.push_back(rows_[variable].offset + k);
+    for (std::size_t k = 0; k < rows_[variable].dimension; ++k) places_.push_back(rows_[variable].offset + k);
   }
-  places_.push_back(front.rows() - 1);
-  for (Eigen::Index column = 0; column < lower.cols(); ++column) {
-    const Eigen::Index to = places_[column];
-    for (Eigen::Index k = column; k < lower.rows(); ++k)
-      front(std::max(places_[k], to), std::min(places_[k], to)) += lower(k, column);
+  places_.push_back(front_.count() - 1);
+  for (std::size_t column = 0; column < lower.count(); ++column) {
+    const std::size_t to = places_[column];
+    for (std::size_t k = column; k < lower.count(); ++k)
+      front_[std::min(places_[k], to)][std::max(places_[k], to)] += lower[column][k];
   }
 }
 
@@ -152,7 +165,7 @@ void SquareRoot::eliminate(Variable variable, const std::vector<double>& hold) {
   row.offset = 0;
   const auto include = [&](const std::vector<Variable>& variables) {
     for (const Variable other : variables) {
-      if (std::exchange(rows_[other].offset, 0) < 0) row.separator.push_back(other);
+      if (std::exchange(rows_[other].offset, 0) == kOutside) row.separator.push_back(other);
     }
   };
   for (const LinearTerm* term : row.terms) {
@@ -161,21 +174,25 @@ void SquareRoot::eliminate(Variable variable, const std::vector<double>& hold) {
   for (const Variable child : row.children) include(rows_[child].separator);
   std::sort(row.separator.begin(), row.separator.end(),
             [&](Variable a, Variable b) { return rows_[a].rank < rows_[b].rank; });
-  Eigen::Index size = row.dimension;
+  std::size_t size = row.dimension;
   for (const Variable other : row.separator) rows_[other].offset = std::exchange(size, size + rows_[other].dimension);
 
-  Eigen::MatrixXd front = Eigen::MatrixXd::Zero(size + 1, size + 1), normal;
+  front_.reset(size + 1, size + 1);
   for (const LinearTerm* term : row.terms) {
-    if (owns(term)) add_to_front(term->variables, normal = term->rows.transpose().lazyProduct(term->rows), front);
+    if (!owns(term)) continue;
+    square_rows(term->rows, normal_);
+    add_to_front(term->variables, normal_);
   }
-  for (const Variable child : row.children) add_to_front(rows_[child].separator, rows_[child].passed, front);
-  row.scale = front.diagonal().head(row.dimension).cwiseAbs().cwiseSqrt();
-  eliminate_leading(front, row.dimension, &hold[row.first]);
-  row.columns = front.leftCols(row.dimension);
-  row.passed = front.bottomRightCorner(size + 1 - row.dimension, size + 1 - row.dimension);
+  for (const Variable child : row.children) add_to_front(rows_[child].separator, rows_[child].passed);
+  const std::size_t own = row.dimension, rest = size + 1 - own;
+  row.scale.resize(own);
+  for (std::size_t k = 0; k < own; ++k) row.scale[k] = std::sqrt(std::abs(front_[k][k]));
+  eliminate_leading(front_, own, &hold[row.first]);
+  row.columns = front_.part(0, own, 0, size + 1);
+  row.passed = front_.part(own, rest, own, rest);
 
-  row.offset = -1;
-  for (const Variable other : row.separator) rows_[other].offset = -1;
+  row.offset = kOutside;
+  for (const Variable other : row.separator) rows_[other].offset = kOutside;
   adopt(variable);
 }
 
@@ -192,19 +209,20 @@ void SquareRoot::substitute(double tolerance, std::vector<Variable>& moved) {
         std::none_of(row.separator.begin(), row.separator.end(), [&](Variable v) { return rows_[v].moved == round_; }))
       continue;
 
-    known.resize(std::max<std::size_t>(known.size(), row.columns.rows()));
-    Eigen::Map<Eigen::VectorXd> x(known.data(), row.columns.rows() - 1), solution(&solution_[row.first], row.dimension);
-    double* next = known.data() + row.dimension;
+    const std::size_t size = row.columns.length() - 1;
+    known.resize(std::max(known.size(), size));
+    double *const x = known.data(), *next = x + row.dimension;
     for (const Variable other : row.separator) {
-      for (Eigen::Index k = 0; k < rows_[other].dimension; ++k) *next++ = solution_[rows_[other].first + k];
+      for (std::size_t k = 0; k < rows_[other].dimension; ++k) *next++ = solution_[rows_[other].first + k];
     }
-    for (Eigen::Index k = row.dimension; k-- > 0;) {
-      x[k] = (row.columns(x.size(), k) -
-              row.columns.col(k).segment(k + 1, x.size() - k - 1).dot(x.tail(x.size() - k - 1))) /
-             row.columns(k, k);
+    double squares = 0;
+    for (std::size_t k = row.dimension; k-- > 0;) {
+      const double* column = row.columns[k];
+      x[k] = (column[size] - dot(column + k + 1, x + k + 1, size - k - 1)) / column[k];
+      squares += std::pow((x[k] - solution_[row.first + k]) * row.scale[k], 2);
     }
-    if ((x.head(row.dimension) - solution).cwiseProduct(row.scale).norm() > tolerance) {
-      solution = x.head(row.dimension);
+    if (squares > tolerance * tolerance) {
+      std::copy_n(x, row.dimension, &solution_[row.first]);
       row.moved = round_;
       moved.push_back(variable);
     }
@@ -212,32 +230,34 @@ void SquareRoot::substitute(double tolerance, std::vector<Variable>& moved) {
   }
 }
 
-Eigen::MatrixXd SquareRoot::leverage(const LinearTerm& term) const {
+Lines SquareRoot::leverage(const LinearTerm& term) const {
   // Solves R^T Y = A^T, which is zero off the paths from the term's variables to the root.
-  const Eigen::Index size = term.rows.rows();
-  std::map<std::pair<std::uint64_t, Variable>, Eigen::MatrixXd> waiting;
-  const auto block = [&](Variable variable) -> Eigen::MatrixXd& {
-    Eigen::MatrixXd& values = waiting[{rows_[variable].rank, variable}];
-    if (values.size() == 0) values.setZero(rows_[variable].dimension, size);
-    return values;
+  const std::size_t size = term.rows.count();
+  std::map<std::pair<std::uint64_t, Variable>, Lines> waiting;  // Rows of Y.
+  const auto block = [&](Variable variable) -> Lines& {
+    return waiting.try_emplace({rows_[variable].rank, variable}, rows_[variable].dimension, size).first->second;
   };
-  Eigen::Index at = 0;
+  std::size_t at = 0;
   for (const Variable variable : term.variables) {
-    block(variable) += term.rows.middleCols(at, rows_[variable].dimension).transpose();
-    at += rows_[variable].dimension;
+    Lines& y = block(variable);
+    for (std::size_t k = 0; k < y.count(); ++k, ++at) {
+      for (std::size_t j = 0; j < size; ++j) y[k][j] = term.rows[j][at];
+    }
   }
-  Eigen::MatrixXd sum = Eigen::MatrixXd::Zero(size, size);
+  Lines sum(size, size);
   for (auto& [key, y] : waiting) {  // A separator's variables come later in the order.
     const Row& row = rows_[key.second];
-    for (Eigen::Index k = 0; k < row.dimension; ++k) {
-      for (Eigen::Index j = 0; j < k; ++j) y.row(k) -= row.columns(k, j) * y.row(j);
-      y.row(k) /= row.columns(k, k);
+    for (std::size_t k = 0; k < row.dimension; ++k) {
+      for (std::size_t j = 0; j < k; ++j) add_scaled(y[k], -row.columns[j][k], y[j], size);
+      for (std::size_t j = 0; j < size; ++j) y[k][j] /= row.columns[k][k];
+      for (std::size_t j = 0; j < size; ++j) add_scaled(sum[j], y[k][j], y[k], size);
     }
-    sum += y.transpose().lazyProduct(y);
     at = row.dimension;
     for (const Variable other : row.separator) {
-      block(other) -= row.columns.middleRows(at, rows_[other].dimension).lazyProduct(y);
-      at += rows_[other].dimension;
+      Lines& later = block(other);
+      for (std::size_t k = 0; k < later.count(); ++k, ++at) {
+        for (std::size_t j = 0; j < row.dimension; ++j) add_scaled(later[k], -row.columns[j][at], y[j], size);
+      }
     }
   }
   return sum;

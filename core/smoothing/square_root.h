@@ -1,18 +1,16 @@
 #pragma once
 
-#include <Eigen/Core>
 #include <vector>
 
 #include "ba_gpu/smoother.h"
+#include "support/lines.h"
 
 namespace ba_gpu {
-
-using RowMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
 /// |A d - b|^2 / 2 over some variables' offsets d from where they started, stored as [A b].
 struct LinearTerm {
   std::vector<Variable> variables;
-  RowMatrix rows;
+  Lines rows;
 };
 
 /// The square-root factor R of a sum of linear terms, with a block row for each variable. Each row also keeps
@@ -38,23 +36,24 @@ class SquareRoot {
   [[nodiscard]] const std::vector<double>& solution() const { return solution_; }
   [[nodiscard]] bool is_removed(Variable variable) const { return rows_[variable].dimension == 0; }
   /// A (R^T R)^-1 A^T for a term's rows A, as of the last solve().
-  [[nodiscard]] Eigen::MatrixXd leverage(const LinearTerm& term) const;
+  [[nodiscard]] Lines leverage(const LinearTerm& term) const;
 
  private:
   static constexpr Variable kRoot = ~Variable{0};
+  static constexpr std::size_t kOutside = SIZE_MAX;
 
   struct Row {
-    Eigen::Index dimension = 0;
+    std::size_t dimension = 0;
     std::size_t first = 0;                 ///< in the solution
     std::vector<const LinearTerm*> terms;  ///< all that involve the variable
     Variable parent = kRoot;
     std::vector<Variable> children, separator;
-    Eigen::MatrixXd columns;  ///< the transpose of [R_own R_separator rhs]
-    Eigen::MatrixXd passed;   ///< the lower triangle of the separator's normal equations, bordered by their rhs
-    Eigen::VectorXd scale;
+    Lines columns;  ///< of the transpose of [R_own R_separator rhs]
+    Lines passed;   ///< the lower triangle of the separator's normal equations, bordered by their rhs
+    std::vector<double> scale;
     std::uint64_t rank = 0;               ///< in the order of elimination
     std::uint64_t redone = 0, moved = 0;  ///< the last round in which it was
-    Eigen::Index offset = -1;             ///< scratch
+    std::size_t offset = kOutside;        ///< scratch
     bool is_new = false, removed = false;
   };
 
@@ -63,7 +62,7 @@ class SquareRoot {
   void reorder(const std::vector<Variable>& orphans);
   void adopt(Variable child);
   void eliminate(Variable variable, const std::vector<double>& hold);
-  void add_to_front(const std::vector<Variable>& variables, const Eigen::MatrixXd& lower, Eigen::MatrixXd& front);
+  void add_to_front(const std::vector<Variable>& variables, const Lines& lower);
   void substitute(double tolerance, std::vector<Variable>& moved);
 
   std::vector<Row> rows_;
@@ -71,10 +70,13 @@ class SquareRoot {
   std::vector<Variable> stale_;  ///< the rows to redo, with all their ancestors
   bool reshaped_ = false;
   std::uint64_t round_ = 1, next_rank_ = 0;
-  std::vector<Eigen::Index> places_;
+  std::vector<std::size_t> places_;
+  Lines front_, normal_;
 };
 
-/// Eliminates the first `count` unknowns of bordered normal equations, held in the lower triangle, in place.
-void eliminate_leading(Eigen::MatrixXd& front, Eigen::Index count, const double* hold);
+/// Sets the lower triangle of `normal`, by columns, to the rows' transpose times themselves.
+void square_rows(const Lines& rows, Lines& normal);
+/// Eliminates the first `count` unknowns of bordered normal equations, held by columns in the lower triangle, in place.
+void eliminate_leading(Lines& front, std::size_t count, const double* hold);
 
 }  // namespace ba_gpu

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <map>
 
+#include "support/small_dense.h"
+
 namespace ba_gpu {
 namespace {
 
@@ -10,30 +12,28 @@ namespace {
 /// share one tolerance.
 constexpr std::size_t kCrowd = 16;
 
-template <class Dense>
-std::span<double> as_span(Dense& values) {
-  return {values.data(), static_cast<std::size_t>(values.size())};
-}
-
+/// A (x - origin) - b, from the rows [A b].
 class LinearFactor final : public Factor {
  public:
-  LinearFactor(std::vector<Variable> variables, RowMatrix slope, Eigen::VectorXd origin, Eigen::VectorXd target)
-      : Factor(std::move(variables), static_cast<int>(slope.rows())),
-        slope_(std::move(slope)),
-        origin_(std::move(origin)),
-        target_(std::move(target)) {}
+  LinearFactor(std::vector<Variable> variables, Lines rows, std::vector<double> origin)
+      : Factor(std::move(variables), static_cast<int>(rows.count())),
+        rows_(std::move(rows)),
+        origin_(std::move(origin)) {}
 
   void residual(std::span<const double> x, std::span<double> r) const override {
-    Eigen::Map<Eigen::VectorXd>(r.data(), dimension()) =
-        slope_.lazyProduct(Eigen::Map<const Eigen::VectorXd>(x.data(), origin_.size()) - origin_) - target_;
+    for (std::size_t row = 0; row < r.size(); ++row) {
+      double sum = 0;
+      for (std::size_t k = 0; k < x.size(); ++k) sum += rows_[row][k] * (x[k] - origin_[k]);
+      r[row] = sum - rows_[row][x.size()];
+    }
   }
-  void jacobian(std::span<const double> /*x*/, std::span<double> rows) const override {
-    std::copy_n(slope_.data(), slope_.size(), rows.begin());
+  void jacobian(std::span<const double> x, std::span<double> rows) const override {
+    for (std::size_t row = 0; row < rows_.count(); ++row) std::copy_n(rows_[row], x.size(), &rows[row * x.size()]);
   }
 
  private:
-  RowMatrix slope_;
-  Eigen::VectorXd origin_, target_;
+  Lines rows_;
+  std::vector<double> origin_;
 };
 
 }  // namespace
@@ -47,7 +47,7 @@ std::span<const double> Estimate::values_of(const Term& term, const std::vector<
 void Estimate::compare_with_model(Term& term) const {
   const double root = sqrt(term.linear_weight);
   double squares = 0, errors = 0;
-  for (Eigen::Index row = 0; row < term.linear.rows.rows(); ++row) {
+  for (std::size_t row = 0; row < term.residual.size(); ++row) {
     const double model = term.model_residual(row, offset), error = root * model - term.loss.weight * term.residual[row];
     squares += model * model;
     errors += error * error;
@@ -63,38 +63,38 @@ void Estimate::compare_with_model(Term& term) const {
 }
 
 void Estimate::evaluate(Term& term) {
-  term.factor->residual(values_of(term, offset), as_span(term.residual));
-  const double t = term.residual.squaredNorm();
+  term.factor->residual(values_of(term, offset), term.residual);
+  const double t = term.squared_norm();
   term.loss =
       term.tuner == nullptr || !std::isfinite(t) ? Loss<double>{t, 1} : ba_gpu::evaluate(term.tuner->kernel(), t);
   compare_with_model(term);
 }
 
 void Estimate::linearise(Term& term) {
-  const auto inputs = static_cast<Eigen::Index>(term.places.size());
+  const std::size_t inputs = term.places.size();
   const bool is_current =
       std::ranges::all_of(term.places, [&](std::size_t place) { return anchor[place] == offset[place]; });
   const std::span<const double> x = values_of(term, anchor);
-  slope_.resize(term.residual.size(), inputs);
+  slope_.reset(term.residual.size(), inputs);
   residual_ = term.residual;
-  if (!is_current) term.factor->residual(x, as_span(residual_));
-  term.factor->jacobian(x, as_span(slope_));
-  if (!slope_.allFinite() || !residual_.allFinite()) {
+  if (!is_current) term.factor->residual(x, residual_);
+  term.factor->jacobian(x, slope_.all());
+  if (!all_finite(slope_.all()) || !all_finite(residual_)) {
     if (is_current) throw InputError("a factor's residual or Jacobian is not finite");
     term.model_error = HUGE_VAL;  // Its anchors will move, and it will be tried again.
     return;
   }
   const double root = sqrt(term.linear_weight = term.loss.weight);
-  term.linear.rows.resize(slope_.rows(), inputs + 1);
-  term.linear.rows.leftCols(inputs) = root * slope_;
-  for (Eigen::Index row = 0; row < slope_.rows(); ++row)
-    term.linear.rows(row, inputs) = term.row_times(row, anchor) - root * residual_[row];
+  for (std::size_t row = 0; row < slope_.count(); ++row) {
+    for (std::size_t k = 0; k < inputs; ++k) term.linear.rows[row][k] = root * slope_[row][k];
+    term.linear.rows[row][inputs] = term.row_times(row, anchor) - root * residual_[row];
+  }
   compare_with_model(term);
   if (is_current) term.model_error = 0;
 }
 
 FactorPtr marginalise(const std::vector<Term*>& terms, const std::vector<Variable>& leaving, const Estimate& estimate) {
-  std::map<std::size_t, Eigen::Index> columns;
+  std::map<std::size_t, std::size_t> columns;
   std::vector<double> origin;
   const auto is_new = [&](Variable variable) {
     if (columns.contains(estimate.begin[variable])) return false;
@@ -105,31 +105,32 @@ FactorPtr marginalise(const std::vector<Term*>& terms, const std::vector<Variabl
     return true;
   };
   for (const Variable variable : leaving) is_new(variable);
-  const auto gone = static_cast<Eigen::Index>(columns.size());
+  const auto gone = columns.size();
   std::vector<Variable> staying;
   for (const Term* term : terms) std::ranges::copy_if(term->linear.variables, std::back_inserter(staying), is_new);
   if (staying.empty()) return nullptr;
 
-  const auto size = static_cast<Eigen::Index>(columns.size());
-  Eigen::MatrixXd front = Eigen::MatrixXd::Zero(size + 1, size + 1);
+  const auto size = columns.size();
+  Lines front(size + 1, size + 1), normal;
   for (const Term* term : terms) {
-    std::vector<Eigen::Index> at(term->places.size() + 1, size);
-    std::ranges::transform(term->places, at.begin(), [&](std::size_t place) { return columns[place]; });
-    front(at, at) += term->linear.rows.transpose().lazyProduct(term->linear.rows);
+    std::vector<std::size_t> at;
+    for (const std::size_t place : term->places) at.push_back(columns[place]);
+    at.push_back(size);
+    square_rows(term->linear.rows, normal);
+    for (std::size_t a = 0; a < at.size(); ++a) {
+      for (std::size_t b = a; b < at.size(); ++b) front[std::min(at[a], at[b])][std::max(at[a], at[b])] += normal[a][b];
+    }
   }
   // The last rows of the square root are the marginal's own.
   const std::vector<double> undetermined(size, NAN);
   eliminate_leading(front, size, undetermined.data());
-  const Eigen::Index kept = size - gone;
-  RowMatrix slope = front.block(gone, gone, kept, kept).triangularView<Eigen::Lower>().transpose();
-  Eigen::VectorXd target = front.row(size).segment(gone, kept);
-  for (Eigen::Index k = 0; k < kept; ++k) {
-    if (!std::isnan(target[k])) continue;
-    target[k] = 0;
-    slope.row(k).setZero();
+  const std::size_t kept = size - gone;
+  Lines rows = front.part(gone, kept, gone, kept + 1);
+  for (std::size_t k = 0; k < kept; ++k) {
+    if (std::isnan(rows[k][kept])) std::fill_n(rows[k], kept + 1, 0.0);
   }
-  return std::make_shared<LinearFactor>(staying, slope, Eigen::Map<Eigen::VectorXd>(origin.data() + gone, kept),
-                                        target);
+  origin.erase(origin.begin(), origin.begin() + static_cast<std::ptrdiff_t>(gone));
+  return std::make_shared<LinearFactor>(staying, std::move(rows), std::move(origin));
 }
 
 }  // namespace ba_gpu

@@ -16,7 +16,7 @@ struct Term {
   double linear_weight = 1;
 
   // At the estimate:
-  Eigen::VectorXd residual;
+  std::vector<double> residual;
   Loss<double> loss{0, 1};
   double model_cost = 0;
   double model_error = 0;  ///< how far the model's pull is from the factor's own, in standard deviations
@@ -24,15 +24,17 @@ struct Term {
   std::uint64_t visit = 0;
   std::list<Term>::iterator self;
 
+  [[nodiscard]] double squared_norm() const { return dot(residual.data(), residual.data(), residual.size()); }
+
   /// Row `row` of A times the term's share of `values`.
-  [[nodiscard]] double row_times(Eigen::Index row, const std::vector<double>& values) const {
-    const double* slopes = &linear.rows(row, 0);
+  [[nodiscard]] double row_times(std::size_t row, const std::vector<double>& values) const {
+    const double* slopes = linear.rows[row];
     double sum = 0;
     for (std::size_t k = 0; k < places.size(); ++k) sum += slopes[k] * values[places[k]];
     return sum;
   }
-  [[nodiscard]] double model_residual(Eigen::Index row, const std::vector<double>& offset) const {
-    return row_times(row, offset) - linear.rows(row, linear.rows.cols() - 1);
+  [[nodiscard]] double model_residual(std::size_t row, const std::vector<double>& offset) const {
+    return row_times(row, offset) - linear.rows[row][places.size()];
   }
 };
 
@@ -68,8 +70,8 @@ struct Estimate {
   void compare_with_model(Term& term) const;
 
   std::vector<double> values_;
-  Eigen::VectorXd residual_;
-  RowMatrix slope_;
+  std::vector<double> residual_;
+  Lines slope_;
 };
 
 /// The factor that `terms` leave on their other variables once `leaving` are integrated out; null if none.
