@@ -15,8 +15,8 @@ constexpr double kBeyondChance = 3;
 void Determinacy::add(const Vec3d& arm, const Surface::Plane& plane, double weight) {
   const Small<6, 3> moves{0, arm.z, -arm.y, 1, 0, 0, -arm.z, 0, arm.x, 0, 1, 0, arm.y, -arm.x, 0, 0, 0, 1};
   const Vector6 row = moves * Small<3>{plane.normal.x, plane.normal.y, plane.normal.z};
-  along_ += (weight / (plane.tilt_variance + kLeastTilt)) * row * row.transposed();
-  moved_ += weight * moves * moves.transposed();
+  along_.add_outer(row, weight / (plane.tilt_variance + kLeastTilt) * row);
+  for (int k = 0; k < 3; ++k) moved_.add_outer(moves.column(k), weight * moves.column(k));
 }
 
 void Determinacy::finish() {

@@ -10,7 +10,7 @@
 namespace ba_gpu {
 namespace {
 
-constexpr std::size_t kGrain = 512;
+constexpr std::size_t kPointGrain = 512;
 /// A point keeps its match until it has moved this many voxels, which saves searches and ends cycles.
 constexpr double kRematch = 0.1;
 
@@ -101,7 +101,7 @@ class Icp {
 
  private:
   void match() {
-    pool_.run_ranges(source_.size(), kGrain, [&](std::size_t first, std::size_t last) {
+    pool_.run_ranges(source_.size(), kPointGrain, [&](std::size_t first, std::size_t last) {
       for (std::size_t k = first; k < last; ++k) {
         moved_[k] = pose_ * source_[k];
         if (norm(moved_[k] - matches_[k].searched_at) > kRematch * voxel_)
@@ -137,19 +137,19 @@ class Icp {
 
   /// The turn is about the scan's centre, so that far-off coordinates do no harm.
   NormalEquations linearise(const Kernel& kernel) {
-    std::vector<NormalEquations> parts(ceil_div(source_.size(), kGrain));
-    pool_.run_ranges(source_.size(), kGrain, [&](std::size_t first, std::size_t last) {
+    std::vector<NormalEquations> parts(ceil_div(source_.size(), kPointGrain));
+    pool_.run_ranges(source_.size(), kPointGrain, [&](std::size_t first, std::size_t last) {
       NormalEquations part;
       for (std::size_t k = first; k < last; ++k) {
         const Vec3d n = matches_[k].plane.normal, torque = (1 / voxel_) * cross(moved_[k] - centre_, n);
         const Vector6 row{torque.x, torque.y, torque.z, n.x, n.y, n.z};
         Loss<double> loss = evaluate(kernel, residuals_[k] * residuals_[k]);
         loss = {nearness(k) * loss.rho, nearness(k) * loss.weight};
-        part.lhs += loss.weight * row * row.transposed();
+        part.lhs.add_outer(row, loss.weight * row);
         part.rhs -= loss.weight * residuals_[k] * row;
         part.cost += loss.rho / 2;
       }
-      parts[first / kGrain] = part;
+      parts[first / kPointGrain] = part;
     });
     NormalEquations total;
     for (const NormalEquations& part : parts)

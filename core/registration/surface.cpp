@@ -111,10 +111,10 @@ Surface::Surface(std::vector<Vec3d> points, ThreadPool& pool)
         const Vec3d d = points[other] - points[k];
         const Small<3> offset{d.x, d.y, d.z};
         sum += offset;
-        axes += offset * offset.transposed();
+        axes.add_outer(offset, offset);
       }
-      axes -= (1.0 / kNeighbours) * sum * sum.transposed();
-      principal_axes(axes.values, spreads.values);
+      axes.add_outer(sum, (-1.0 / kNeighbours) * sum);
+      eigenvectors(axes.values, 3, spreads.values);
       normals_[k] = {axes[0], axes[1], axes[2]};
       tilt_variances_[k] = at_most(at_least(spreads[0], 0.0) / ((kNeighbours - 3) * spreads[1]), 1.0);
     }

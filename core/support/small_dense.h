@@ -15,10 +15,9 @@ void solve_lower(const double* factor, int size, double* vectors, int columns = 
 /// Replaces them by (L L^T)^-1 b.
 void solve_factored(const double* factor, int size, double* vectors, int columns = 1);
 
-/// Replaces a matrix by its eigenvectors, in the order of their rising `values`. Returns whether that worked; if not,
-/// the values are NaN.
-bool eigenvectors(double* matrix, int size, double* values);
-/// The same for size 3, in closed form: many times faster, but a value is only good to 1e-8 of the largest.
-void principal_axes(double* matrix, double* values);
+inline constexpr int kLargestSpectrum = 8;
+/// Replaces a matrix of at most that size by its eigenvectors, in the order of their rising `values`. Those are NaN if
+/// an entry is not finite.
+void eigenvectors(double* matrix, int size, double* values);
 
 }  // namespace ba_gpu

@@ -85,6 +85,12 @@ struct Small {
     for (double& entry : values) entry *= factor;
     return *this;
   }
+  /// Adds a b^T.
+  void add_outer(const Small<Rows>& a, const Small<Columns>& b) {
+    for (int j = 0; j < Columns; ++j) {
+      for (int i = 0; i < Rows; ++i) (*this)(i, j) += a[i] * b[j];
+    }
+  }
   friend Small operator+(Small a, const Small& b) { return a += b; }
   friend Small operator-(Small a, const Small& b) { return a -= b; }
   friend Small operator*(double factor, Small a) { return a *= factor; }
@@ -92,7 +98,7 @@ struct Small {
 };
 
 template <int Rows, int Inner, int Columns>
-Small<Rows, Columns> operator*(const Small<Rows, Inner>& a, const Small<Inner, Columns>& b) {
+inline Small<Rows, Columns> operator*(const Small<Rows, Inner>& a, const Small<Inner, Columns>& b) {
   Small<Rows, Columns> product;
   for (int j = 0; j < Columns; ++j) {
     for (int k = 0; k < Inner; ++k) {
@@ -105,6 +111,8 @@ Small<Rows, Columns> operator*(const Small<Rows, Inner>& a, const Small<Inner, C
 /// A symmetric matrix by its eigenvalues, which rise.
 template <int N>
 struct Spectrum {
+  static_assert(N <= kLargestSpectrum);
+
   explicit Spectrum(const Small<N, N>& matrix) : vectors(matrix) { eigenvectors(vectors.values, N, values.values); }
 
   /// The matrix with each eigenvalue mapped.

@@ -160,7 +160,7 @@ Matrix3 ReducedInverse::covariance(Functional& functional) const {
   terms.resize(count);
 
   Matrix3 half;
-  Small<kProbes> probed[3];
+  Small<kProbes, 3> probed;
   Small<7, 3> moved, solved;
   for (std::size_t i = 0; i < count; ++i) {
     const double* row = &reduced_.matrix.at(terms[i].position, terms[0].position);
@@ -168,16 +168,16 @@ Matrix3 ReducedInverse::covariance(Functional& functional) const {
     Vec3d sum = entry(i) / 2 * terms[i].slope;
     for (std::size_t j = 0; j < i; ++j) sum = sum + entry(j) * terms[j].slope;
     const Vector3 slope = to_small(terms[i].slope);
-    half += slope * to_small(sum).transposed();
-    for (int axis = 0; axis < 3; ++axis) probed[axis] += slope[axis] * probes_[terms[i].position];
+    half.add_outer(slope, to_small(sum));
+    probed.add_outer(probes_[terms[i].position], slope);
     if (solved_.empty()) continue;
-    moved += motions_[terms[i].position] * slope.transposed();
-    solved += solved_[terms[i].position] * slope.transposed();
+    moved.add_outer(motions_[terms[i].position], slope);
+    solved.add_outer(solved_[terms[i].position], slope);
   }
   half += moved.transposed() * (0.5 * (drift_ * moved) - solved);
   Matrix3 result = half + half.transposed();
   for (int axis = 0; axis < 3; ++axis) {
-    if (probed[axis].dot(probed[axis]) / kProbes <= kUndetermined * 2 * half(axis, axis)) continue;
+    if (probed.column(axis).dot(probed.column(axis)) / kProbes <= kUndetermined * 2 * half(axis, axis)) continue;
     for (int k = 0; k < 3; ++k) result(axis, k) = result(k, axis) = NAN;
   }
   return result;

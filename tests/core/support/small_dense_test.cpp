@@ -18,7 +18,8 @@ TEST(SmallDense, SolutionsAndEigenvectorsSatisfyTheirEquations) {
       b[k] = random.normal(1);
     }
     std::vector<double> factor = matrix, vectors = matrix, x = b;
-    ASSERT_TRUE(cholesky(factor.data(), n) && eigenvectors(vectors.data(), n, values.data()));
+    ASSERT_TRUE(cholesky(factor.data(), n));
+    eigenvectors(vectors.data(), n, values.data());
     solve_factored(factor.data(), n, x.data());
     for (int row = 0; row < n; ++row) {
       double solved = 0, stretched = 0;
@@ -50,6 +51,10 @@ TEST(SmallDense, ArithmeticAgreesWithEigen) {
   const Eigen::MatrixXd expected = (in_eigen(a) - 2 * in_eigen(b)).transpose() * in_eigen(c);
   EXPECT_TRUE(in_eigen((a - 2 * b).transposed() * c).isApprox(expected));
   EXPECT_NEAR((a * b.transposed()).trace(), a.dot(b), 1e-12);
+  Small<3, 3> square = a.block<3, 3>(0);
+  square.add_outer(2 * c.column(1), c.column(0));
+  EXPECT_TRUE(
+      in_eigen(square).isApprox(in_eigen(a).leftCols(3) + 2 * in_eigen(c).col(1) * in_eigen(c).col(0).transpose()));
   Small<3, 5> changed = a;
   changed.set_block(1, 3, c.block<2, 2>(1, 0));
   Eigen::MatrixXd truth = in_eigen(a);
@@ -59,17 +64,17 @@ TEST(SmallDense, ArithmeticAgreesWithEigen) {
 
 TEST(SmallDense, SpectraAgreeWithEigen) {
   Random random(3);
-  for (int trial = 0; trial < 50; ++trial) {
-    const auto root = random_small<3, 6>(random);
-    const Small<3, 3> matrix = root * root.transposed();
+  for (int trial = 0; trial < 80; ++trial) {
+    // Of every rank, in very different units, and in every fifth trial with repeated values.
+    auto root = random_small<7, 7>(random);
+    std::fill(root.values + std::ptrdiff_t{7} * (trial % 8), std::end(root.values), 0.0);
+    const double unit = std::pow(10.0, random.uniform(-100, 100));
+    const Small<7, 7> matrix = unit * (root * root.transposed() - Small<7, 7>::identity(trial % 5 == 0 ? 2 : 0));
     const Spectrum spectrum(matrix);
-    EXPECT_TRUE(
-        in_eigen(spectrum.with([](double value) { return 1 / value; })).isApprox(in_eigen(matrix).inverse(), 1e-9));
-    Small<3, 3> axes = matrix;
-    Small<3> values;
-    principal_axes(axes.values, values.values);
-    EXPECT_LT((values - spectrum.values).norm(), 1e-8 * values[2]);
-    EXPECT_NEAR(std::abs(axes.column(0).dot(spectrum.vectors.column(0))), 1, 1e-8);
+    const Eigen::VectorXd values = Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd>(in_eigen(matrix)).eigenvalues();
+    EXPECT_LE((in_eigen(spectrum.values) - values).norm(), 1e-14 * values.norm());
+    EXPECT_LE((spectrum.with([](double value) { return value; }) - matrix).norm(), 1e-14 * matrix.norm());
+    EXPECT_TRUE(in_eigen(spectrum.vectors).isUnitary(1e-14));
   }
   EXPECT_TRUE(std::isnan(Spectrum(Small<3, 3>::filled(std::nan(""))).values[0]));
 }
