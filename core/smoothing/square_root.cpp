@@ -188,8 +188,8 @@ void SquareRoot::eliminate(Variable variable, const std::vector<double>& hold) {
   row.scale.resize(own);
   for (std::size_t k = 0; k < own; ++k) row.scale[k] = std::sqrt(std::abs(front_[k][k]));
   eliminate_leading(front_, own, &hold[row.first]);
-  row.columns = front_.part(0, own, 0, size + 1);
-  row.passed = front_.part(own, rest, own, rest);
+  row.columns.copy_part(front_, 0, own, 0, size + 1);
+  row.passed.copy_part(front_, own, rest, own, rest);
 
   row.offset = kOutside;
   for (const Variable other : row.separator) rows_[other].offset = kOutside;

@@ -125,7 +125,8 @@ FactorPtr marginalise(const std::vector<Term*>& terms, const std::vector<Variabl
   const std::vector<double> undetermined(size, NAN);
   eliminate_leading(front, size, undetermined.data());
   const std::size_t kept = size - gone;
-  Lines rows = front.part(gone, kept, gone, kept + 1);
+  Lines rows;
+  rows.copy_part(front, gone, kept, gone, kept + 1);
   for (std::size_t k = 0; k < kept; ++k) {
     if (std::isnan(rows[k][kept])) std::fill_n(rows[k], kept + 1, 0.0);
   }

@@ -15,7 +15,8 @@ class Lines {
   /// As a new one, in the memory that it has.
   void reset(std::size_t count, std::size_t length) {
     count_ = count, length_ = length;
-    values_.assign(count * length, 0);
+    values_.resize(count * length);
+    std::fill(values_.begin(), values_.end(), 0.0);
   }
 
   [[nodiscard]] std::size_t count() const { return count_; }
@@ -25,11 +26,11 @@ class Lines {
   [[nodiscard]] std::span<double> all() { return values_; }
   [[nodiscard]] std::span<const double> all() const { return values_; }
 
-  /// `count` lines from `first`, and of each `length` values from `start`.
-  [[nodiscard]] Lines part(std::size_t first, std::size_t count, std::size_t start, std::size_t length) const {
-    Lines result(count, length);
-    for (std::size_t k = 0; k < count; ++k) std::copy_n((*this)[first + k] + start, length, result[k]);
-    return result;
+  /// Becomes `count` lines of `other` from `first`, and of each `length` values from `start`.
+  void copy_part(const Lines& other, std::size_t first, std::size_t count, std::size_t start, std::size_t length) {
+    count_ = count, length_ = length;
+    if (values_.size() != count * length) values_ = std::vector<double>(count * length);
+    for (std::size_t k = 0; k < count; ++k) std::copy_n(other[first + k] + start, length, (*this)[k]);
   }
 
  private:
