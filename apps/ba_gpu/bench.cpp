@@ -1,5 +1,4 @@
 #include <fmt/format.h>
-#include <fmt/ranges.h>
 
 #include <fstream>
 
@@ -7,6 +6,7 @@
 #include "backend_check.h"
 #include "commands.h"
 #include "io/report/table.h"
+#include "support/joined.h"
 
 namespace ba_gpu::cli {
 namespace {
@@ -139,7 +139,7 @@ class Bench {
       entry["checks"].push_back({{"phase", check.phase}, {"difference", check.difference}, {"passed", check.passed()}});
       failed_ |= !check.passed();
     }
-    fmt::print("{}: differences from the CPU: {}\n", name, fmt::join(words, ", "));
+    fmt::print("{}: differences from the CPU: {}\n", name, joined(words));
   }
 
   void add_row(const std::string& name, Summary& run, double best, Json& entry) {

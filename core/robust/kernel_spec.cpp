@@ -1,8 +1,6 @@
 #include "robust/kernel_spec.h"
 
-#include <fast_float/fast_float.h>
 #include <fmt/format.h>
-#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <optional>
@@ -10,6 +8,8 @@
 
 #include "ba_gpu/error.h"
 #include "robust/self_tuning.h"
+#include "support/joined.h"
+#include "support/number_text.h"
 
 namespace ba_gpu {
 namespace {
@@ -57,7 +57,7 @@ const Entry& find_entry(std::string_view name) {
     if (entry.name == name) return entry;
     names.push_back(entry.name);
   }
-  throw InputError(fmt::format("unknown kernel '{}'; choose from {}", name, fmt::join(names, ", ")));
+  throw InputError(fmt::format("unknown kernel '{}'; choose from {}", name, joined(names)));
 }
 
 std::string usage(const Entry& entry) {
@@ -78,9 +78,8 @@ void set_value(KernelSpec& spec, const Entry& entry, std::string_view item) {
   if (key == entry.keys.end()) {
     throw InputError(fmt::format("kernel '{}' has no option '{}'; its form is {}", entry.name, name, usage(entry)));
   }
-  double value = 0;
-  const auto [end, error] = fast_float::from_chars(text.data(), text.data() + text.size(), value);
-  if (error != std::errc() || end != text.data() + text.size() || !(value >= key->low && value <= key->high)) {
+  const double value = to_number(text).value_or(std::nan(""));
+  if (!(value >= key->low && value <= key->high)) {
     throw InputError(fmt::format("kernel '{}': {} must be a number from {:g} to {:g}, not '{}'", entry.name, name,
                                  key->low, key->high, text));
   }

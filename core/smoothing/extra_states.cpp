@@ -1,7 +1,6 @@
 #include "smoothing/extra_states.h"
 
-#include <fast_float/fast_float.h>
-
+#include "support/number_text.h"
 #include "support/portable.h"
 
 namespace ba_gpu {
@@ -59,10 +58,9 @@ std::optional<ExtraState> ExtraState::parse(const std::string& spec) {
   ExtraState result{spec.substr(0, spec.find(':'))};
   if (result.name != "sc" && result.name != "dce") return std::nullopt;
   if (spec == result.name) return result;
-  const char* end = spec.data() + spec.size();
-  if (spec.starts_with("sc:xi=") && fast_float::from_chars(spec.data() + 6, end, result.xi).ptr == end &&
-      spec.size() > 6 && std::isnormal(result.xi) && result.xi > 0) {
-    return result;
+  if (spec.starts_with("sc:xi=")) {
+    result.xi = to_number(spec.substr(6)).value_or(0);
+    if (std::isnormal(result.xi) && result.xi > 0) return result;
   }
   throw InputError("the kernel '" + spec + "' is malformed; the forms are sc:xi=POSITIVE and dce");
 }

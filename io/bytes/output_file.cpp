@@ -2,7 +2,6 @@
 
 #include <dirent.h>
 #include <fcntl.h>
-#include <fmt/compile.h>
 #include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -14,14 +13,16 @@
 
 #include "ba_gpu/error.h"
 #include "io/bytes/streams.h"
+#include "support/number_text.h"
 
 namespace ba_gpu {
 namespace {
 
 template <class Number>
 void append_number(Text& text, Number value) {
-  char digits[32];
-  char* end = fmt::format_to(digits, FMT_COMPILE("{} "), value);
+  char digits[kLongestNumber + 1];
+  char* end = print_number(digits, value);
+  *end++ = ' ';
   text.append(digits, end);
 }
 

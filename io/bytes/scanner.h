@@ -1,16 +1,16 @@
 #pragma once
 
-#include <fast_float/fast_float.h>
-
 #include <cmath>
 #include <cstdint>
 #include <optional>
 
 #include "io/bytes/input_file.h"
+#include "support/number_text.h"
 
 namespace ba_gpu {
 
-inline bool is_space(char c) { return c == ' ' || static_cast<unsigned char>(c - '\t') <= '\r' - '\t'; }
+/// A lambda, so that algorithms inline it.
+inline constexpr auto is_space = [](char c) { return c == ' ' || static_cast<unsigned char>(c - '\t') <= '\r' - '\t'; };
 
 /// Reads words and numbers from a stretch of a text file, whatever the locale. `what` names the expected item
 /// in errors.
@@ -26,11 +26,11 @@ class Scanner {
   }
 
   /// These two leave the position alone when they fail.
-  bool try_number(double& value) {
+  [[gnu::always_inline]] bool try_number(double& value) {
     if (at_end()) return false;
     const bool plus = *at_ == '+' && at_ + 1 != end_ && at_[1] != '-';
-    const auto [stop, error] = fast_float::from_chars(plus ? at_ + 1 : at_, end_, value);
-    return error == std::errc() && std::isfinite(value) && take(stop);
+    const char* stop = parse_number(plus ? at_ + 1 : at_, end_, value);
+    return stop != nullptr && std::isfinite(value) && take(stop);
   }
   bool try_index(std::uint64_t& value, std::uint64_t limit) {
     if (at_end()) return false;

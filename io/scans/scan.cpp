@@ -39,9 +39,8 @@ std::vector<Point> read_any_scan(const std::filesystem::path& path) {
 double read_coordinate(Scanner& in, std::string_view what) {
   double value = 0;
   if (in.try_number(value)) return value;
-  const std::string_view word = in.peek();
-  const auto [stop, error] = fast_float::from_chars(word.data(), word.data() + word.size(), value);
-  if (error != std::errc() || stop != word.data() + word.size() || !std::isnan(value)) return in.number(what);
+  value = to_number(in.peek()).value_or(0);
+  if (!std::isnan(value)) return in.number(what);
   in.word(what);
   return value;
 }

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include "support/number_text.h"
 
 namespace ba_gpu {
 namespace {
@@ -52,10 +53,8 @@ std::optional<double> CellNumbers::parse(std::string cell) {
   if (cell.starts_with('+') && !cell.starts_with("+-")) cell.erase(0, 1);
   if (cell.ends_with(kDegree)) cell.resize(cell.size() - kDegree.size());
   std::ranges::replace(cell, ',', '.');
-  double value = 0;
-  const auto [stop, error] = fast_float::from_chars(cell.data(), cell.data() + cell.size(), value);
-  return error == std::errc() && stop == cell.data() + cell.size() && std::isfinite(value) ? std::optional(value)
-                                                                                           : std::nullopt;
+  const std::optional<double> value = to_number(cell);
+  return value && std::isfinite(*value) ? value : std::nullopt;
 }
 
 double CellNumbers::read(const Scanner& line, const std::string& cell, std::string_view what, bool may_be_unknown) {
