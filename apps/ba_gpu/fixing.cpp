@@ -7,6 +7,7 @@
 
 #include "adjust/gauge.h"
 #include "io/models/metadata.h"
+#include "support/function_ref.h"
 
 namespace ba_gpu::cli {
 namespace {
@@ -25,7 +26,7 @@ void set_fixed(Problem& problem, const std::string& part, bool fixed) {
 
 /// The indices of the items that `words` name by id, by a range such as 3-7, or by one of `names`.
 std::vector<std::size_t> select_items(const std::vector<std::string>& words, const char* kind, std::size_t count,
-                                      const std::function<std::uint64_t(std::size_t)>& id_of,
+                                      FunctionRef<std::uint64_t(std::size_t)> id_of,
                                       const std::vector<ImageRecord>& names = {}) {
   std::vector<std::size_t> chosen;
   std::multimap<std::uint64_t, std::size_t> by_id;

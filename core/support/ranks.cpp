@@ -82,7 +82,7 @@ void Ranks::fail(const std::string& report) {
   throw BackendError("rank " + std::to_string(culprit) + ": " + (text[0] == kMemory ? "out of memory" : &text[1]));
 }
 
-void Ranks::together(const std::function<void()>& work) {
+void Ranks::together(FunctionRef<void()> work) {
   if (!are_several()) return work();
   std::string report;
   try {

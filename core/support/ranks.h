@@ -2,10 +2,10 @@
 
 #include <algorithm>
 #include <cstdint>
-#include <functional>
 #include <span>
 #include <string>
 #include <vector>
+#include "support/function_ref.h"
 
 namespace ba_gpu {
 
@@ -37,7 +37,7 @@ class Ranks {
   Traffic traffic, pcg_traffic;
 
   /// Does the work. If that throws on any rank, it does on all, with the message of the lowest one.
-  void together(const std::function<void()>& work);
+  void together(FunctionRef<void()> work);
 
   template <class T>
   void add_up(std::span<T> values) {

@@ -52,8 +52,7 @@ void ThreadPool::stop() {
   for (std::thread& thread : threads_) thread.join();
 }
 
-void ThreadPool::run_ranges(std::size_t items, std::size_t grain,
-                            const std::function<void(std::size_t, std::size_t)>& body) {
+void ThreadPool::run_ranges(std::size_t items, std::size_t grain, FunctionRef<void(std::size_t, std::size_t)> body) {
   run((items + grain - 1) / grain, [&](std::size_t k, int) { body(k * grain, std::min(items, (k + 1) * grain)); });
 }
 

@@ -10,12 +10,14 @@
 #include <thread>
 #include <vector>
 
+#include "support/function_ref.h"
+
 namespace ba_gpu {
 
 /// Threads that serve one solve at a time. The caller works too, as worker 0.
 class ThreadPool {
  public:
-  using Task = std::function<void(std::size_t task, int worker)>;
+  using Task = FunctionRef<void(std::size_t task, int worker)>;
 
   /// How the tasks of one call went on a single thread, which tells how they would on many.
   struct Round {
@@ -45,7 +47,7 @@ class ThreadPool {
   void run_then_commit(std::size_t tasks, const Task& task, const Task& commit);
 
   /// Calls body(begin, end) on ranges of `grain` items, which do not depend on the number of threads.
-  void run_ranges(std::size_t items, std::size_t grain, const std::function<void(std::size_t, std::size_t)>& body);
+  void run_ranges(std::size_t items, std::size_t grain, FunctionRef<void(std::size_t, std::size_t)> body);
 
   /// For a pool of one thread.
   void on_each_round(std::function<void(const Round&)> watcher) { watcher_ = std::move(watcher); }

@@ -110,8 +110,7 @@ void OutputFile::write(std::string_view bytes) {
     put(compress(bytes.substr(first, kPiece), compression_));
 }
 
-void OutputFile::write_records(std::size_t count, ThreadPool& pool,
-                               const std::function<void(Text&, std::size_t)>& record) {
+void OutputFile::write_records(std::size_t count, ThreadPool& pool, FunctionRef<void(Text&, std::size_t)> record) {
   constexpr std::size_t kRecordsPerPiece = 8192;
   std::vector<Text> pieces(2 * static_cast<std::size_t>(pool.size()));
   for (std::size_t done = 0; done < count; done += pieces.size() * kRecordsPerPiece) {

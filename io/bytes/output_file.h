@@ -3,10 +3,10 @@
 #include <fmt/format.h>
 
 #include <filesystem>
-#include <functional>
 #include <string>
 
 #include "io/bytes/compression.h"
+#include "support/function_ref.h"
 #include "support/thread_pool.h"
 
 namespace ba_gpu {
@@ -44,7 +44,7 @@ class OutputFile {
   void write(std::string_view bytes);
   void write(const Text& text) { write({text.data(), text.size()}); }
   /// Writes record(text, k) for every k, formatted side by side.
-  void write_records(std::size_t count, ThreadPool& pool, const std::function<void(Text&, std::size_t)>& record);
+  void write_records(std::size_t count, ThreadPool& pool, FunctionRef<void(Text&, std::size_t)> record);
 
   /// Gets everything onto the disk. Several files that belong together are all finished before any is committed.
   void finish();

@@ -6,6 +6,7 @@
 #include "io/bytes/scanner.h"
 #include "io/graphs/graph_formats.h"
 #include "smoothing/spanning_tree.h"
+#include "support/function_ref.h"
 
 namespace ba_gpu {
 namespace {
@@ -59,7 +60,7 @@ class G2oReader {
   }
 
   /// Reads the upper triangle, and lets a factor judge it.
-  static void read_information(Scanner& line, std::size_t size, double* m, const std::function<void()>& make_factor) {
+  static void read_information(Scanner& line, std::size_t size, double* m, FunctionRef<void()> make_factor) {
     for (std::size_t row = 0; row < size; ++row) {
       for (std::size_t column = row; column < size; ++column)
         m[row * size + column] = m[column * size + row] = line.number("the information matrix");

@@ -50,7 +50,7 @@ BalWords::BalWords(const InputFile& file, std::string_view text, ThreadPool& poo
     pieces_[k].first_word = pieces_[k - 1].first_word + pieces_[k - 1].words;
 }
 
-void BalWords::for_each_piece(const std::function<void(const Piece&)>& work) const {
+void BalWords::for_each_piece(FunctionRef<void(const Piece&)> work) const {
   std::vector<std::exception_ptr> errors(pieces_.size());
   std::atomic<std::size_t> first_error{pieces_.size()};
   pool_.run_in_order(pieces_.size(), [&](std::size_t k, int) {

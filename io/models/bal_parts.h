@@ -5,6 +5,7 @@
 #include "io/bytes/output_file.h"
 #include "io/bytes/scanner.h"
 #include "io/models/flat_cameras.h"
+#include "support/function_ref.h"
 
 namespace ba_gpu {
 
@@ -58,7 +59,7 @@ class BalWords {
     std::size_t first_word = 0, words = 0;
   };
 
-  void for_each_piece(const std::function<void(const Piece&)>& work) const;
+  void for_each_piece(FunctionRef<void(const Piece&)> work) const;
 
   const InputFile& file_;
   ThreadPool& pool_;

@@ -4,6 +4,7 @@
 #include "io/bytes/streams.h"
 #include "io/models/colmap_parts.h"
 #include "io/models/colmap_prepare.h"
+#include "support/function_ref.h"
 
 namespace ba_gpu {
 namespace {
@@ -124,7 +125,7 @@ void write_colmap_with(const Model& model, const std::filesystem::path& folder, 
 
   std::list<ColmapWriter> files;
   const auto write = [&](const char* stem, std::size_t records, const char* columns,
-                         const std::function<void(ColmapRecords&, std::size_t)>& put) {
+                         FunctionRef<void(ColmapRecords&, std::size_t)> put) {
     ColmapWriter& file = files.emplace_back(folder, stem, binary, records, columns);
     for (std::size_t k = 0; k < records; ++k) file.add([&](ColmapRecords& out) { put(out, k); });
   };

@@ -16,7 +16,7 @@ void read_view_lists(Scanner& in, std::size_t count, Problem& problem, Metadata&
 }
 
 void write_view_lists(const Model& model, OutputFile& file, ThreadPool& pool, bool three_lines,
-                      const std::function<Vec2d(std::size_t)>& pixel) {
+                      FunctionRef<Vec2d(std::size_t)> pixel) {
   const Problem& problem = model.problem;
   const Metadata& metadata = metadata_of(model);
   const PointTracks tracks(problem);

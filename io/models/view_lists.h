@@ -4,6 +4,7 @@
 #include "io/bytes/output_file.h"
 #include "io/bytes/scanner.h"
 #include "io/models/flat_cameras.h"
+#include "support/function_ref.h"
 
 namespace ba_gpu {
 
@@ -12,6 +13,6 @@ void read_view_lists(Scanner& in, std::size_t count, Problem& problem, Metadata&
 
 /// `pixel` gives an observation's coordinates; Bundler puts the three parts on lines of their own.
 void write_view_lists(const Model& model, OutputFile& file, ThreadPool& pool, bool three_lines,
-                      const std::function<Vec2d(std::size_t)>& pixel);
+                      FunctionRef<Vec2d(std::size_t)> pixel);
 
 }  // namespace ba_gpu

@@ -53,7 +53,7 @@ Shard read_shard(const std::filesystem::path& path, Format format, Ranks& ranks,
 }
 
 void write_in_turn(OutputFile* file, Ranks& ranks, std::size_t count, int threads,
-                   const std::function<void(Text&, std::size_t)>& record) {
+                   FunctionRef<void(Text&, std::size_t)> record) {
   // A batch is about 15 MB. All of a rank's text would take more memory than its solve did.
   constexpr std::size_t kRecordsInAPiece = 1 << 13, kPiecesInABatch = 32;
   ThreadPool pool(threads);

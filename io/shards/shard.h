@@ -4,6 +4,7 @@
 
 #include "io/bytes/output_file.h"
 #include "io/models/formats.h"
+#include "support/function_ref.h"
 #include "support/ranks.h"
 
 namespace ba_gpu {
@@ -44,6 +45,6 @@ Shard read_colmap_shard(const std::filesystem::path& folder, Ranks& ranks, int t
 
 /// Each rank formats its `count` records, and the first writes them all, in the ranks' order. Only it has a `file`.
 void write_in_turn(OutputFile* file, Ranks& ranks, std::size_t count, int threads,
-                   const std::function<void(Text&, std::size_t)>& record);
+                   FunctionRef<void(Text&, std::size_t)> record);
 
 }  // namespace ba_gpu

@@ -26,7 +26,7 @@ double length_of(const Point& error) {
   return std::isnan(error[0]) ? NAN : std::hypot(error[0], error[1], std::isnan(error[2]) ? 0 : error[2]);
 }
 
-ErrorSpread::ErrorSpread(const std::vector<PriorFit>& fits, const std::function<bool(std::size_t)>& counts) {
+ErrorSpread::ErrorSpread(const std::vector<PriorFit>& fits, FunctionRef<bool(std::size_t)> counts) {
   double flat = 0, vertical = 0, heights = 0;
   for (std::size_t k = 0; k < fits.size(); ++k) {
     const auto& [x, y, z] = fits[k].error;

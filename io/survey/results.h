@@ -1,15 +1,14 @@
 #pragma once
 // What a survey hands over: the covariance file, and its part of the report.
 
-#include <functional>
-
 #include "io/survey/attach.h"
+#include "support/function_ref.h"
 
 namespace ba_gpu {
 
 /// Of the errors that are known, without rejected ones.
 struct ErrorSpread {
-  ErrorSpread(const std::vector<PriorFit>& fits, const std::function<bool(std::size_t)>& counts);
+  ErrorSpread(const std::vector<PriorFit>& fits, FunctionRef<bool(std::size_t)> counts);
 
   std::size_t count = 0;
   double across = NAN, up = NAN, whole = NAN;  ///< root mean squares
