@@ -17,6 +17,8 @@ std::atomic<bool> interrupt_seen{false};
 
 }  // namespace
 
+CLI::Validator one_of(const std::vector<std::string>& words) { return CLI::IsMember(words); }
+
 void add_kernel_flag(CLI::App& command, std::string& kernel) {
   command.add_option("--kernel", kernel, "The robust kernel; see the list below")
       ->type_name("SPEC")

@@ -35,6 +35,8 @@ std::pair<CLI::App*, Arguments*> add_command(CLI::App& app, int& status, const c
   return {command, arguments.get()};
 }
 
+CLI::Validator one_of(const std::vector<std::string>& words);
+
 template <class Value>
 CLI::Option* add_choice(CLI::App& command, const std::string& flag, Value& value,
                         const std::vector<std::pair<std::string, Value>>& choices, const std::string& help) {
@@ -44,7 +46,7 @@ CLI::Option* add_choice(CLI::App& command, const std::string& flag, Value& value
   const auto set = [&value, choices](const std::string& word) {
     for (const auto& choice : choices) value = choice.first == word ? choice.second : value;
   };
-  return command.add_option_function<std::string>(flag, set, help)->check(CLI::IsMember(names))->type_name("");
+  return command.add_option_function<std::string>(flag, set, help)->check(one_of(names))->type_name("");
 }
 
 void add_kernel_flag(CLI::App& command, std::string& kernel);

@@ -217,13 +217,13 @@ void add_compare(CLI::App& app, int& status) {
       ->type_name("SPEC");
   command->add_option("--scenes", arguments->scenes, "Default: all")
       ->delimiter(',')
-      ->check(CLI::IsMember(scene_kinds()))
+      ->check(one_of(scene_kinds()))
       ->excludes(input);
   command->add_option("--seeds", arguments->seeds, "Scenes of each kind")
       ->check(CLI::Range(1, 1'000'000))
       ->capture_default_str();
   command->add_option("--experiment", arguments->experiment, "basin: starts 0.1 to 5 m off; tau: adaptive's truncation")
-      ->check(CLI::IsMember({"basin", "tau"}))
+      ->check(one_of({"basin", "tau"}))
       ->excludes(input);
   add_scene_flags(*command, arguments->scene);
   add_solver_flags(*command, arguments->options);

@@ -155,7 +155,7 @@ void add_experiment(CLI::App& app, int& status) {
   command
       ->add_option("NAME", arguments->name,
                    "A constant under Cauchy noise, a sonar survey, the UWB run, or ICP in traffic")
-      ->check(CLI::IsMember({"cauchy", "sonar", "labyrinth", "road"}))
+      ->check(one_of({"cauchy", "sonar", "labyrinth", "road"}))
       ->required();
   command->add_option("INPUT", arguments->input, "For labyrinth: Data_Indoor_UWB.txt");
   command->add_option("--seeds", arguments->seeds, "For sonar and road")

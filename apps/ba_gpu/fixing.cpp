@@ -57,10 +57,10 @@ void Fixing::add_flags(CLI::App& command) {
     return command.add_option(flag, words, help)->delimiter(',')->allow_extra_args(false)->type_name("LIST");
   };
   list("--fix", fix, "Hold these; poses means frames and the mounts of rigs, and rotations those of frames")
-      ->check(CLI::IsMember({"intrinsics", "focal", "principal-point", "distortion", "poses", "frames", "mounts",
-                             "rotations", "points"}));
+      ->check(one_of({"intrinsics", "focal", "principal-point", "distortion", "poses", "frames", "mounts", "rotations",
+                      "points"}));
   list("--free", free, "Refine these, overriding --fix; only the principal point is fixed by default")
-      ->check(CLI::IsMember({"intrinsics", "focal", "principal-point", "distortion", "mounts"}));
+      ->check(one_of({"intrinsics", "focal", "principal-point", "distortion", "mounts"}));
   list("--fix-images", images, "Hold these poses: names, ids or ranges, as in 0,4-7. Without ids, count from 0");
   list("--fix-lenses", lenses, "Hold these lenses (COLMAP's cameras)");
   list("--fix-points", points, "Hold these points");

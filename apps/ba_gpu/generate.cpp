@@ -44,7 +44,7 @@ void add_generate(CLI::App& app, int& status) {
       add_command(app, status, "generate", "Make a seeded scene with ground truth", run_generate);
   SceneOptions& scene = arguments->scene;
   command->add_option("SCENE,--scene", scene.kind, "The kind of scene")
-      ->check(CLI::IsMember(scene_kinds()))
+      ->check(one_of(scene_kinds()))
       ->capture_default_str();
   command->add_option("-o,--output", arguments->output, "The starting state; the name picks the format, as in convert")
       ->required();
