@@ -31,6 +31,11 @@ if("native" IN_LIST instruction_sets)
   endif()
 endif()
 
+# Only GNU's linker can dissolve section groups, and CMake prefers lld beside clang.
+execute_process(COMMAND ${CMAKE_CXX_COMPILER} -dumpmachine OUTPUT_VARIABLE machine OUTPUT_STRIP_TRAILING_WHITESPACE)
+string(REGEX REPLACE "-(pc|unknown)-" "-" machine "${machine}")
+find_program(BA_GPU_GNU_LINKER NAMES ${machine}-ld.bfd ld.bfd ld REQUIRED)
+
 # One build of the passes for each instruction set, with every symbol but its entry point made local.
 function(add_passes name)
   if(NOT name IN_LIST instruction_sets)
@@ -49,7 +54,7 @@ function(add_passes name)
   endif()
   set(sealed ${CMAKE_CURRENT_BINARY_DIR}/passes_${name}.o)
   add_custom_command(OUTPUT ${sealed}
-    COMMAND ${CMAKE_LINKER} -r --force-group-allocation $<TARGET_OBJECTS:passes_${name}> -o ${sealed}
+    COMMAND ${BA_GPU_GNU_LINKER} -r --force-group-allocation $<TARGET_OBJECTS:passes_${name}> -o ${sealed}
     COMMAND ${CMAKE_OBJCOPY} --keep-global-symbol=ba_gpu_passes_${name} ${sealed}
     DEPENDS passes_${name} $<TARGET_OBJECTS:passes_${name}>)
   target_sources(ba_gpu_core PRIVATE ${sealed})
