@@ -6,7 +6,8 @@ import sys
 from pathlib import Path
 
 ONLY_GCC = re.compile(
-    r" -(fno-gnu-unique|fno-tree-ter|fschedule-insns|fsched-pressure|Wno-maybe-uninitialized|Werror)\b"
+    r" -(fno-(gnu-unique|tree-|gcse|thread-jumps|ipa-|inline-functions-called|partial-)|fsched|fvect-|fpeel-"
+    r"|Wno-maybe-uninitialized|Werror)\S*"
 )
 
 

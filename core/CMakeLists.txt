@@ -1,7 +1,7 @@
 file(GLOB sources CONFIGURE_DEPENDS *.cpp support/*.cpp geometry/*.cpp robust/*.cpp adjust/*.cpp cpu/*.cpp survey/*.cpp
      scenes/*.cpp registration/*.cpp smoothing/*.cpp)
-add_library(ba_gpu_core STATIC ${sources})
-compile_by_folder(ba_gpu_core core geometry scenes adjust)
+add_library(ba_gpu_core STATIC)
+compile_as_one(ba_gpu_core SOURCES ${sources} RELEASE_FLAGS ${release_flags})
 target_include_directories(ba_gpu_core PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>
@@ -10,9 +10,8 @@ target_compile_features(ba_gpu_core PUBLIC cxx_std_20)
 target_link_libraries(ba_gpu_core PUBLIC $<BUILD_INTERFACE:ba_gpu_headers> Threads::Threads ${CMAKE_DL_LIBS} PRIVATE fmt::fmt)
 
 file(RELATIVE_PATH modules_from_bin ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR}/ba_gpu)
-set_source_files_properties(backends.cpp PROPERTIES COMPILE_DEFINITIONS
-  "BA_GPU_BUILD_ID=\"${BA_GPU_BUILD_ID}\";BA_GPU_MODULES_FROM_BIN=\"${modules_from_bin}\";BA_GPU_INSTALLED_MODULES=\"${CMAKE_INSTALL_FULL_LIBDIR}/ba_gpu\"")
-set_source_files_properties(solve.cpp PROPERTIES COMPILE_DEFINITIONS BA_GPU_VERSION="${PROJECT_VERSION}")
+target_compile_definitions(ba_gpu_core PRIVATE BA_GPU_VERSION="${PROJECT_VERSION}" BA_GPU_BUILD_ID="${BA_GPU_BUILD_ID}"
+  BA_GPU_MODULES_FROM_BIN="${modules_from_bin}" BA_GPU_INSTALLED_MODULES="${CMAKE_INSTALL_FULL_LIBDIR}/ba_gpu")
 
 set(BA_GPU_INSTRUCTION_SETS "${default_instruction_sets}" CACHE STRING
     "The SIMD paths to build, of which one is chosen at run time; native is the best one for this machine")
@@ -58,7 +57,7 @@ function(add_passes name)
     COMMAND ${CMAKE_OBJCOPY} --keep-global-symbol=ba_gpu_passes_${name} ${sealed}
     DEPENDS passes_${name} $<TARGET_OBJECTS:passes_${name}>)
   target_sources(ba_gpu_core PRIVATE ${sealed})
-  set_property(SOURCE cpu/instruction_sets.cpp APPEND PROPERTY COMPILE_DEFINITIONS BA_GPU_HAS_${name})
+  target_compile_definitions(ba_gpu_core PRIVATE BA_GPU_HAS_${name})
 endfunction()
 
 add_passes(portable)

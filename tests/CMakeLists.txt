@@ -16,7 +16,7 @@ add_test_objects(io_tests ${io_tests} fuzz/targets.cpp fuzz/mutation_test.cpp)
 add_test_objects(fuzzer_entry fuzz/fuzzer.cpp)  # `make fuzz` links it; here it is only kept compiling.
 
 add_executable(ba_gpu_tests)
-target_link_libraries(ba_gpu_tests PRIVATE test_helpers backend_suite core_tests io_tests ba_gpu_command_io)
+target_link_libraries(ba_gpu_tests PRIVATE test_helpers backend_suite core_tests io_tests)
 set_target_properties(ba_gpu_tests PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})  # Beside the CUDA module.
 
 add_library(foreign_module MODULE backends/foreign_module.cpp)
