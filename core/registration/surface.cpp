@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <nanoflann.hpp>
+#include <tuple>
 #include <unordered_map>
 
 #include "ba_gpu/error.h"
@@ -104,7 +105,7 @@ Surface::Surface(std::vector<Vec3d> points, ThreadPool& pool)
     for (std::size_t k = first; k < last; ++k) {
       std::array<Index, kNeighbours> found{};
       std::array<double, kNeighbours> distances{};
-      tree_->index.knnSearch(tree_->cloud.points[k].data(), kNeighbours, found.data(), distances.data());
+      std::ignore = tree_->index.knnSearch(tree_->cloud.points[k].data(), kNeighbours, found.data(), distances.data());
       Small<3> sum, spreads;
       Small<3, 3> axes;
       for (const Index other : found) {
@@ -126,7 +127,7 @@ Surface::~Surface() = default;
 Surface::Plane Surface::nearest(const Vec3d& query) const {
   Index found = 0;
   double distance = 0;
-  tree_->index.knnSearch(to_array(query).data(), 1, &found, &distance);
+  std::ignore = tree_->index.knnSearch(to_array(query).data(), 1, &found, &distance);
   return {to_vec(tree_->cloud.points[found]), normals_[found], tilt_variances_[found]};
 }
 
