@@ -10,17 +10,17 @@
 namespace ba_gpu {
 namespace {
 
-/// Takes what the first `count` columns of a factor explain from the lower part of a later column.
-void subtract_explained(Lines& front, std::size_t count, std::size_t column) {
+/// Takes what a factor's columns from `first` to `end` explain from the lower part of a later column.
+void subtract_explained(Lines& front, std::size_t first, std::size_t end, std::size_t column) {
   const std::size_t size = front.count() - column;
   double* __restrict to = front[column] + column;
-  std::size_t k = 0;
-  for (; k + 3 <= count; k += 3) {
+  std::size_t k = first;
+  for (; k + 3 <= end; k += 3) {
     const double *a = front[k] + column, *b = front[k + 1] + column, *c = front[k + 2] + column;
     const double of_a = a[0], of_b = b[0], of_c = c[0];
     for (std::size_t row = 0; row < size; ++row) to[row] -= of_a * a[row] + of_b * b[row] + of_c * c[row];
   }
-  for (; k < count; ++k) add_scaled(to, -front[k][column], front[k] + column, size);
+  for (; k < end; ++k) add_scaled(to, -front[k][column], front[k] + column, size);
 }
 
 }  // namespace
@@ -33,21 +33,21 @@ void square_rows(const Lines& rows, Lines& normal) {
   }
 }
 
-void eliminate_leading(Lines& front, std::size_t count, const double* hold) {
-  const std::size_t size = front.count();
-  for (std::size_t k = 0; k < count; ++k) {
+void eliminate_leading(Lines& front, std::size_t count, const double* hold, std::size_t first) {
+  const std::size_t size = front.count(), end = first + count;
+  for (std::size_t k = first; k < end; ++k) {
     double* column = front[k];
     const double before = column[k];
-    subtract_explained(front, k, k);
+    subtract_explained(front, first, k, k);
     if (!(column[k] > 1e-13 * before)) {  // Undetermined: it keeps its value, and tells the others nothing.
       std::fill(column + k, column + size, 0.0);
       column[k] = 1;
-      column[size - 1] = hold[k];
+      column[size - 1] = hold[k - first];
     }
     const double root = std::sqrt(column[k]);
     for (std::size_t row = k; row < size; ++row) column[row] /= root;
   }
-  for (std::size_t column = count; column < size; ++column) subtract_explained(front, count, column);
+  for (std::size_t column = end; column < size; ++column) subtract_explained(front, first, end, column);
 }
 
 void SquareRoot::add_variable(int dimension) {
@@ -83,8 +83,10 @@ void SquareRoot::touch(const LinearTerm& term) {
 
 void SquareRoot::mark(Variable variable) {
   for (; variable != kRoot && rows_[variable].redone != round_; variable = rows_[variable].parent) {
-    rows_[variable].redone = round_;
-    stale_.push_back(variable);
+    for (Variable row = variable; row != kRoot && rows_[row].redone != round_; row = rows_[row].absorbed) {
+      rows_[row].redone = round_;
+      stale_.push_back(row);
+    }
   }
 }
 
@@ -144,23 +146,25 @@ void SquareRoot::adopt(Variable child) {
 void SquareRoot::add_to_front(const std::vector<Variable>& variables, const Lines& lower) {
   places_.clear();
   for (const Variable variable : variables) {
-    for (std::size_t k = 0; k < rows_[variable].dimension; ++k) places_.push_back(rows_[variable].offset + k);
+    const Row& row = rows_[variable];
+    for (std::size_t k = 0; k < row.dimension; ++k) places_.push_back(front_.first + row.offset + k);
   }
-  places_.push_back(front_.count() - 1);
+  places_.push_back(front_.lower.count() - 1);
   for (std::size_t column = 0; column < lower.count(); ++column) {
     const std::size_t to = places_[column];
     for (std::size_t k = column; k < lower.count(); ++k)
-      front_[std::min(places_[k], to)][std::max(places_[k], to)] += lower[column][k];
+      front_.lower[std::min(places_[k], to)][std::max(places_[k], to)] += lower[column][k];
   }
 }
 
-void SquareRoot::eliminate(Variable variable, const std::vector<double>& hold) {
-  Row& row = rows_[variable];
-  // A term belongs to the first of its variables to be eliminated.
-  const auto owns = [&](const LinearTerm* term) {
-    return std::all_of(term->variables.begin(), term->variables.end(),
-                       [&](Variable v) { return rows_[v].rank >= row.rank; });
-  };
+/// A term belongs to the first of its variables to be eliminated.
+bool SquareRoot::owns(const Row& row, const LinearTerm& term) const {
+  return std::all_of(term.variables.begin(), term.variables.end(),
+                     [&](Variable v) { return rows_[v].rank >= row.rank; });
+}
+
+/// Gives the row and its separator their offsets from `front_.first`, and returns how many values they have.
+std::size_t SquareRoot::find_separator(Row& row) {
   row.separator.clear();
   row.offset = 0;
   const auto include = [&](const std::vector<Variable>& variables) {
@@ -169,27 +173,59 @@ void SquareRoot::eliminate(Variable variable, const std::vector<double>& hold) {
     }
   };
   for (const LinearTerm* term : row.terms) {
-    if (owns(term)) include(term->variables);
+    if (owns(row, *term)) include(term->variables);
   }
   for (const Variable child : row.children) include(rows_[child].separator);
   std::sort(row.separator.begin(), row.separator.end(),
             [&](Variable a, Variable b) { return rows_[a].rank < rows_[b].rank; });
   std::size_t size = row.dimension;
   for (const Variable other : row.separator) rows_[other].offset = std::exchange(size, size + rows_[other].dimension);
+  return size;
+}
 
-  front_.reset(size + 1, size + 1);
+/// Copies what the last row passes upwards out of the front.
+void SquareRoot::keep_passed() {
+  if (front_.last == kRoot) return;
+  const std::size_t rest = front_.lower.count() - front_.first;
+  rows_[front_.last].passed.copy_part(front_.lower, front_.first, rest, front_.first, rest);
+}
+
+void SquareRoot::eliminate(Variable variable, const std::vector<double>& hold) {
+  Row& row = rows_[variable];
+  const std::size_t size = find_separator(row);
+
+  // If the last row passes up just these variables, this one goes on in its front. Copying would then be most of the
+  // work, so it waits until the front has shrunk by a quarter, which bounds what a later change redoes in vain.
+  const bool goes_on =
+      front_.last != kRoot && rows_[front_.last].parent == variable && front_.first + size + 1 == front_.lower.count();
+  row.absorbed = goes_on && 4 * size > 3 * front_.size_at_copy ? front_.last : kRoot;
+  if (row.absorbed == kRoot) {
+    keep_passed();
+    front_.size_at_copy = size;
+  } else {
+    rows_[row.absorbed].passed = {};
+  }
+  if (!goes_on) {
+    front_.lower.reset(size + 1, size + 1);
+    front_.first = 0;
+  }
+
   for (const LinearTerm* term : row.terms) {
-    if (!owns(term)) continue;
+    if (!owns(row, *term)) continue;
     square_rows(term->rows, normal_);
     add_to_front(term->variables, normal_);
   }
-  for (const Variable child : row.children) add_to_front(rows_[child].separator, rows_[child].passed);
-  const std::size_t own = row.dimension, rest = size + 1 - own;
-  row.scale.resize(own);
-  for (std::size_t k = 0; k < own; ++k) row.scale[k] = std::sqrt(std::abs(front_[k][k]));
-  eliminate_leading(front_, own, &hold[row.first]);
-  row.columns.copy_part(front_, 0, own, 0, size + 1);
-  row.passed.copy_part(front_, own, rest, own, rest);
+  for (const Variable child : row.children) {
+    if (!goes_on || child != front_.last) add_to_front(rows_[child].separator, rows_[child].passed);
+  }
+  const std::size_t first = front_.first;
+  row.scale.resize(row.dimension);
+  for (std::size_t k = 0; k < row.dimension; ++k)
+    row.scale[k] = std::sqrt(std::abs(front_.lower[first + k][first + k]));
+  eliminate_leading(front_.lower, row.dimension, &hold[row.first], first);
+  row.columns.copy_part(front_.lower, first, row.dimension, first, size + 1);
+  front_.first += row.dimension;
+  front_.last = variable;
 
   row.offset = kOutside;
   for (const Variable other : row.separator) rows_[other].offset = kOutside;
@@ -272,6 +308,8 @@ void SquareRoot::solve(const std::vector<double>& hold, double tolerance, std::v
   }
   for (const Variable orphan : orphans) adopt(orphan);
   for (const Variable variable : stale_) eliminate(variable, hold);
+  keep_passed();
+  front_.last = kRoot;
   substitute(tolerance, moved);
   stale_.clear();
   ++round_;

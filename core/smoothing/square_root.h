@@ -13,9 +13,9 @@ struct LinearTerm {
   Lines rows;
 };
 
-/// The square-root factor R of a sum of linear terms, with a block row for each variable. Each row also keeps
-/// what its subtree of the elimination tree passes upwards, so a change redoes only the rows between the changed
-/// variables and the root.
+/// The square-root factor R of a sum of linear terms, with a block row for each variable. Rows also keep what
+/// their subtree of the elimination tree passes upwards, so a change redoes little more than the rows between the
+/// changed variables and the root.
 class SquareRoot {
  public:
   void add_variable(int dimension);
@@ -47,6 +47,7 @@ class SquareRoot {
     std::size_t first = 0;                 ///< in the solution
     std::vector<const LinearTerm*> terms;  ///< all that involve the variable
     Variable parent = kRoot;
+    Variable absorbed = kRoot;  ///< the child that has not kept what it passes, and so is redone with this row
     std::vector<Variable> children, separator;
     Lines columns;  ///< of the transpose of [R_own R_separator rhs]
     Lines passed;   ///< the lower triangle of the separator's normal equations, bordered by their rhs
@@ -57,10 +58,21 @@ class SquareRoot {
     bool is_new = false, removed = false;
   };
 
+  /// The normal equations under elimination.
+  struct Front {
+    Lines lower;
+    std::size_t first = 0;  ///< the columns before it are eliminated
+    Variable last = kRoot;  ///< what that row passes upwards is the rest
+    std::size_t size_at_copy = 0;
+  };
+
   void mark(Variable variable);
   std::vector<Variable> detach();
   void reorder(const std::vector<Variable>& orphans);
   void adopt(Variable child);
+  [[nodiscard]] bool owns(const Row& row, const LinearTerm& term) const;
+  std::size_t find_separator(Row& row);
+  void keep_passed();
   void eliminate(Variable variable, const std::vector<double>& hold);
   void add_to_front(const std::vector<Variable>& variables, const Lines& lower);
   void substitute(double tolerance, std::vector<Variable>& moved);
@@ -71,12 +83,14 @@ class SquareRoot {
   bool reshaped_ = false;
   std::uint64_t round_ = 1, next_rank_ = 0;
   std::vector<std::size_t> places_;
-  Lines front_, normal_;
+  Front front_;
+  Lines normal_;
 };
 
 /// Sets the lower triangle of `normal`, by columns, to the rows' transpose times themselves.
 void square_rows(const Lines& rows, Lines& normal);
-/// Eliminates the first `count` unknowns of bordered normal equations, held by columns in the lower triangle, in place.
-void eliminate_leading(Lines& front, std::size_t count, const double* hold);
+/// Eliminates `count` unknowns of bordered normal equations, held by columns in the lower triangle, in place. Those
+/// before `first` are eliminated already.
+void eliminate_leading(Lines& front, std::size_t count, const double* hold, std::size_t first = 0);
 
 }  // namespace ba_gpu
