@@ -1,8 +1,11 @@
 """The command's survey flags and files."""
 
 import csv
+import os
 import re
 import sqlite3
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -77,6 +80,22 @@ def test_every_form_of_gps_gives_the_true_centres(run, load, fixes, form):
     offset = np.radians([origin["longitude"] - LONGITUDE, origin["latitude"] - LATITUDE, 0]) * (4275717.8, 6370736.2, 0)
     np.testing.assert_allclose(centres_of(ba_gpu.read("out")) + offset, list(fixes.values()), atol=0.02)
     assert Path("fixes").read_bytes() == before
+
+
+@pytest.mark.parametrize("form", ["geo.txt", "4.0"])
+def test_the_packaged_command_takes_proj_and_sqlite_from_pyproj(run, load, fixes, form):
+    libraries = Path(pytest.importorskip("pyproj").__file__).parents[1] / "pyproj.libs"
+    if not libraries.exists():
+        pytest.skip("this pyproj is not from a wheel")
+    (write_database if form[0].isdigit() else write_fixes)(fixes, form)
+    words = ["model", "--gps", "fixes", "--gps-sigma", "0.01", "--json"]
+    command = [sys.executable, "-m", "ba_gpu", *words, "out.json"]
+    done = subprocess.run(command, env=os.environ | {"LD_DEBUG": "libs"}, capture_output=True, text=True)
+    assert done.returncode == 0, re.findall("ba_gpu: error.*", done.stderr)
+    loaded = re.findall(r"calling init: (.*)/lib(proj|sqlite3)[-.]", done.stderr)
+    assert {(Path(folder), name) for folder, name in loaded} == {(libraries, "proj"), (libraries, "sqlite3")}
+    run(*words, "plain.json")
+    assert load("out.json")["gps"]["rms_m"] == pytest.approx(load("plain.json")["gps"]["rms_m"], abs=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,10 @@ def run_mapper(words: list[str]) -> int:
     return _command.main(words)
 
 
+def search_path(*folders: str | None) -> str:
+    return os.pathsep.join(filter(None, folders))
+
+
 def offer_libraries() -> None:
     """Points the program to the PROJ and SQLite in pyproj's wheel, so that it needs no system package."""
     spec = importlib.util.find_spec("pyproj")
@@ -22,14 +26,18 @@ def offer_libraries() -> None:
         return
     package = Path(spec.origin).parent
     libraries = package.with_name("pyproj.libs")
+    if not libraries.is_dir():
+        return
+    # In some of its wheels the libraries cannot find one another. Their names carry a hash, so they hide no others.
+    os.environ["LD_LIBRARY_PATH"] = search_path(os.environ.get("LD_LIBRARY_PATH"), str(libraries))
     for sqlite in libraries.glob("libsqlite3-*"):
         os.environ.setdefault("BA_GPU_LIBSQLITE", str(sqlite))
     for proj in libraries.glob("libproj-*"):
         if "BA_GPU_LIBPROJ" not in os.environ:
             os.environ["BA_GPU_LIBPROJ"] = str(proj)
             # Its own database comes first, as another version's may not fit; the user's grids stay within reach.
-            folders = [str(package / "proj_dir" / "share" / "proj"), os.environ.get("PROJ_DATA", "")]
-            os.environ["PROJ_DATA"] = os.pathsep.join(filter(None, folders))
+            own = package / "proj_dir" / "share" / "proj"
+            os.environ["PROJ_DATA"] = search_path(str(own), os.environ.get("PROJ_DATA"))
 
 
 def main() -> None:
