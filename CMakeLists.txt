@@ -4,7 +4,7 @@ project(ba_gpu VERSION 0.1.0 LANGUAGES CXX
 
 option(BA_GPU_FOR_THIS_MACHINE "By default, leave out the SIMD paths and the CUDA module that it cannot use" OFF)
 set(default_cuda ON)
-set(default_instruction_sets portable avx2 avx512)
+set(default_instruction_sets all)
 if(BA_GPU_FOR_THIS_MACHINE)
   set(default_instruction_sets native)
   find_program(BA_GPU_NVIDIA_SMI nvidia-smi)

@@ -22,8 +22,6 @@ CUDA_FLAGS = -DBA_GPU_CUDA=$(CUDA) $(if $(CUDA_ARCHITECTURES),-DCMAKE_CUDA_ARCHI
 
 # `build` and `run` compile the SIMD path of this processor alone. Use SIMD=all for a program that runs on others too.
 SIMD ?= native
-ALL_SIMD := -DBA_GPU_INSTRUCTION_SETS="portable;avx2;avx512"
-SIMD_FLAGS = $(if $(filter all,$(SIMD)),$(ALL_SIMD),-DBA_GPU_INSTRUCTION_SETS="$(SIMD)")
 
 # Ubuntu 22.04's xsimd is too old, so there the headers that come with PyPI's pythran are used.
 XSIMD_CONFIG ?= /usr/include/xsimd/config/xsimd_config.hpp
@@ -33,7 +31,8 @@ CONFIGURE = cmake -S . $$(test -d $(XSIMD) && echo -DBA_GPU_libxsimd_dev=$(XSIMD
 .PHONY: libraries fuzz wheel build run test test-tools sanitize benchmarks deb packages clean
 
 build: libraries
-	$(CONFIGURE) -B $(BUILD) $(CUDA_FLAGS) $(SIMD_FLAGS) -DBA_GPU_TESTS=OFF -DBA_GPU_PYTHON=OFF $(CMAKE_FLAGS)
+	$(CONFIGURE) -B $(BUILD) $(CUDA_FLAGS) -DBA_GPU_INSTRUCTION_SETS="$(SIMD)" -DBA_GPU_TESTS=OFF \
+	  -DBA_GPU_PYTHON=OFF $(CMAKE_FLAGS)
 	cmake --build $(BUILD) -j $(JOBS)
 
 libraries:
@@ -58,7 +57,7 @@ test-tools: libraries
 	@$(VENV)/bin/pip install --quiet --only-binary :all: pycolmap || echo "pycolmap is not available; its tests will skip"
 
 test: test-tools
-	$(CONFIGURE) -B $(BUILD) $(CUDA_FLAGS) $(ALL_SIMD) -DBA_GPU_TESTS=ON -DBA_GPU_PYTHON=ON \
+	$(CONFIGURE) -B $(BUILD) $(CUDA_FLAGS) -DBA_GPU_INSTRUCTION_SETS=all -DBA_GPU_TESTS=ON -DBA_GPU_PYTHON=ON \
 	  -DPython_EXECUTABLE=$(VENV)/bin/python $(CMAKE_FLAGS)
 	cmake --build $(BUILD) -j $(JOBS)
 	ctest --test-dir $(BUILD) -j $(JOBS) --output-on-failure

@@ -15,8 +15,16 @@ target_compile_definitions(ba_gpu_core PRIVATE BA_GPU_VERSION="${PROJECT_VERSION
 
 set(BA_GPU_INSTRUCTION_SETS "${default_instruction_sets}" CACHE STRING
     "The SIMD paths to build, of which one is chosen at run time; native is the best one for this machine")
+set(all_instruction_sets portable avx2 avx512)
 set(instruction_sets ${BA_GPU_INSTRUCTION_SETS})
-if("native" IN_LIST instruction_sets)
+foreach(name IN LISTS instruction_sets)
+  if(NOT name IN_LIST all_instruction_sets AND NOT name MATCHES "^(all|native)$")
+    message(FATAL_ERROR "BA_GPU_INSTRUCTION_SETS has '${name}'; it takes all, native or some of ${all_instruction_sets}")
+  endif()
+endforeach()
+if("all" IN_LIST instruction_sets)
+  set(instruction_sets ${all_instruction_sets})
+elseif("native" IN_LIST instruction_sets)
   set(features "")
   if(EXISTS /proc/cpuinfo AND NOT CMAKE_CROSSCOMPILING)
     file(STRINGS /proc/cpuinfo features REGEX "^flags" LIMIT_COUNT 1)
