@@ -2,6 +2,7 @@
 // A matrix of fixed size as a plain value. Eigen's expressions would do, but each one is dozens of templates to
 // instantiate: they were a third of a first build.
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 
@@ -28,7 +29,7 @@ struct Small {
   }
   static Small identity(double diagonal = 1) {
     Small result;
-    for (int k = 0; k < Rows && k < Columns; ++k) result(k, k) = diagonal;
+    for (int k = 0; k < std::min(Rows, Columns); ++k) result(k, k) = diagonal;
     return result;
   }
 
