@@ -52,8 +52,8 @@ endif
 
 test-tools: libraries
 	@$(call install,$(TEST_PACKAGES))
-	@test -x $(VENV)/bin/pytest || { python3 -m venv $(VENV) && \
-	  $(VENV)/bin/pip install --quiet --prefer-binary pytest numpy scipy pyproj nanobind; }
+	@test -x $(VENV)/bin/pip || python3 -m venv $(VENV)
+	@$(VENV)/bin/pip install --quiet --prefer-binary pytest numpy scipy pyproj nanobind
 	@$(VENV)/bin/pip install --quiet --only-binary :all: pycolmap || echo "pycolmap is not available; its tests will skip"
 
 test: test-tools
