@@ -1,6 +1,8 @@
 // Replays a 3D pose graph. These have many closures and six numbers a pose, so poses come in strides and the linear
 // models are kept loose until the end.
 
+#include <algorithm>
+
 #include "ba_gpu/factors.h"
 #include "smoothing/closure_support.h"
 #include "smoothing/recorder.h"
