@@ -66,6 +66,10 @@ void add_scene_flags(CLI::App& command, SceneOptions& options) {
   command.add_option("--track-length", options.track_length, "Mean views of a point to aim at")->capture_default_str();
   command.add_option("--noise", options.noise_px, "Sigma in pixels")->capture_default_str();
   command.add_option("--outliers", options.outlier_share, "Share of outliers to aim at")->capture_default_str();
+  command
+      .add_option("--focal-error", options.focal_error,
+                  "Start from focal lengths that are too long by this share, and from no distortion")
+      ->capture_default_str();
   command.add_option("--start-error", options.start_error, "Of the starting poses, in metres")->capture_default_str();
 }
 

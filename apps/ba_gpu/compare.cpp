@@ -46,7 +46,7 @@ using Measures = std::array<double, kMeasures>;
 
 Trial scene_trial(const SceneOptions& options, const Options& solver) {
   Scene scene = make_scene(options);
-  for (Lens& lens : scene.start.lenses) lens.fix_focal = lens.fix_distortion = true;
+  for (Lens& lens : scene.start.lenses) lens.fix_focal = lens.fix_distortion = options.focal_error == 0;
   std::vector<bool> inliers = scene.outliers;
   inliers.flip();
   Problem oracle = keep_observations({scene.truth(), Format::bal, {}}, inliers).problem;

@@ -48,6 +48,8 @@ class SceneMaker {
       const Quaternion shake = from_angle_axis(normal3(random_, 0.02 * options_.start_error));
       pose = to_pose(pose_at(shake * rigid.rotation, centre_of(rigid) + normal3(random_, options_.start_error)));
     }
+    scene_.true_lenses = problem().lenses;
+    if (options_.focal_error != 0) spoil_lenses();
     intersect_rays();
     return std::move(scene_);
   }
@@ -152,6 +154,16 @@ class SceneMaker {
     scene_.outliers.push_back(displaced || mismatched);
   }
 
+  /// As a guess from the image's size would have them. Models whose law needs its parameters keep them.
+  void spoil_lenses() {
+    for (Lens& lens : problem().lenses) {
+      const ModelInfo& info = model_info(lens.model);
+      for (int k = 0; k < info.focal_lengths; ++k) lens.params[k] *= 1 + options_.focal_error;
+      if (info.law == RadialLaw::field_of_view || info.law == RadialLaw::unified) continue;
+      for (const Slot slot : info.distortion) lens.params[info.parameter_of(slot)] = 0;
+    }
+  }
+
   /// The point nearest to all rays of each track, whose observations follow each other.
   void intersect_rays() {
     cameras_ = to_cameras(problem());
@@ -193,6 +205,7 @@ Problem Scene::truth() const {
   Problem problem = start;
   problem.poses = true_poses;
   problem.points = true_points;
+  for (std::size_t k = 0; k < true_lenses.size(); ++k) problem.lenses[k].params = true_lenses[k].params;
   return problem;
 }
 
@@ -225,6 +238,8 @@ Scene make_scene(const SceneOptions& options) {
     throw InputError(
         "noise and start error must not be negative, the outlier share at most 1, and the track length at least 2");
   }
+  if (!(options.focal_error > -1 && std::isfinite(options.focal_error)))
+    throw InputError("the focal error is a share of the focal length, and must be above -1");
   return SceneMaker(options).make();
 }
 

@@ -24,6 +24,8 @@ struct SceneOptions {
   int rig_cameras = 1;
   CameraModel model = CameraModel::radial;
   Point origin{0, 0, 0};
+  /// The start's focal lengths are too long by this share. Unless it is 0, the start has no distortion either.
+  double focal_error = 0;
 };
 
 struct Scene {
@@ -31,6 +33,7 @@ struct Scene {
   std::vector<Pose> true_poses;
   std::vector<Point> true_points;
   std::vector<bool> outliers;
+  std::vector<Lens> true_lenses{};
 
   [[nodiscard]] Problem truth() const;
 };
