@@ -20,9 +20,11 @@ double Histogram::total() const {
 
 double Histogram::quantile(double share) const {
   double left = share * total();
+  if (left == 0) return middle(0);
   for (int bin = 0; bin < kBins; ++bin) {
-    left -= static_cast<double>(counts[bin]);
-    if (left <= 0) return middle(bin);
+    const auto count = static_cast<double>(counts[bin]);
+    if (count > 0 && left <= count) return lower_edge(bin) + left / count * (lower_edge(bin + 1) - lower_edge(bin));
+    left -= count;
   }
   return middle(kBins - 1);
 }

@@ -312,7 +312,7 @@ TEST_P(Backends, TuningPhasesMatchTheDoublePrecisionCpu) {
     EXPECT_NEAR(our_before, before, 1e-5 * before);
     EXPECT_NEAR(our_after, after, 1e-4 * after);
     EXPECT_NEAR(ours.histogram.total(), counts.histogram.total(), 3);
-    EXPECT_EQ(ours.histogram.quantile(0.5), counts.histogram.quantile(0.5));
+    EXPECT_NEAR(ours.histogram.quantile(0.5) / counts.histogram.quantile(0.5), 1, 0.01);
     for (std::size_t k = 0; k < counts.groups.size(); ++k) {
       EXPECT_NEAR(ours.groups[k].count, counts.groups[k].count, 2 * GroupSums::kUnit);
       EXPECT_NEAR(ours.groups[k].present, counts.groups[k].present, 2);
