@@ -6,8 +6,9 @@
 
 #include "adjust/conditioning.h"
 #include "adjust/diagnosis.h"
+#include "adjust/focal_lengths.h"
 #include "adjust/gauge.h"
-#include "adjust/levenberg_marquardt.h"
+#include "adjust/outer_loop.h"
 #include "adjust/rank_backend.h"
 #include "backends.h"
 #include "cpu/assessment.h"
@@ -48,8 +49,9 @@ class Adjustment {
             "poses' spread.");
       }
     } while (survey_ && trace_.timed("priors", [&] { return review_priors(); }));
+    const std::vector<Lens> lenses_before = ties_.lenses;
     const double squares = trace_.timed("finish", [&] { return assess_result(); });
-    weigh_result(squares);
+    weigh_result(squares, lenses_before);
     if (survey_) survey_->report(summary_);
     if (survey_) survey_->write_back(problem_);
     summary_.warnings.insert(summary_.warnings.end(), faults_.begin(), faults_.end());
@@ -84,7 +86,7 @@ class Adjustment {
       if (survey_) chosen.backend = survey_->add_to(std::move(chosen.backend));
       running_ = chosen.backend.get();
       try {
-        minimise(setup_, *chosen.backend, *schedule_, options, trace_);
+        certainty_ = minimise(setup_, *chosen.backend, *schedule_, options, trace_);
         return trace_.timed("finish", [&] {
           chosen.backend->shrink();
           return summary_.iterations.size() > 1 ? std::optional(chosen.backend->download()) : std::nullopt;
@@ -115,6 +117,7 @@ class Adjustment {
 
   bool review_priors() {
     const bool ran_its_course = summary_.termination == Termination::converged ||
+                                summary_.termination == Termination::stalled ||
                                 (summary_.termination == Termination::max_iterations && options_.max_iterations > 0);
     return survey_->review(state(), schedule_->kernel(), schedule_->noise(), ran_its_course, pool_);
   }
@@ -133,19 +136,23 @@ class Adjustment {
     const double squares = assess(setup_, schedule_->noise(), kernel, pool_, summary_);
     const bool is_annealing =
         schedule_->is_annealing() && summary_.iterations.size() > 1 && summary_.kernel.name() == "auto";
+    summary_.distance_sigmas = certainty_.distance;
     diagnose_result(setup_, options_, is_annealing, pool_, summary_);
     return squares;
   }
 
-  /// sigma0, and the covariances that it scales.
-  void weigh_result(double squares) {
+  /// sigma0, and the uncertainties that it scales.
+  void weigh_result(double squares, const std::vector<Lens>& lenses_before) {
     const double variance = survey::unit_variance(schedule_->kernel(), options_.pixel_sigma);
     for (const Hold& hold : setup_.holds) summary_.redundancy += hold.count();
     summary_.redundancy += survey_ ? survey_->redundancy() : Gauge(setup_).freedom();
     const double chi_squared = squares / variance + (survey_ ? survey_->chi_squared() : 0);
     summary_.sigma0 = summary_.redundancy > 0 ? sqrt(chi_squared / static_cast<double>(summary_.redundancy)) : NAN;
-    if (options_.covariances)
-      trace_.timed("covariances", [&] { add_covariances(variance * std::pow(survey::usable(summary_.sigma0), 2)); });
+    const double found_variance = variance * std::pow(survey::usable(summary_.sigma0), 2);
+    std::vector<double> focal_variances = certainty_.focal_cofactors;
+    for (double& cofactor : focal_variances) cofactor *= found_variance;
+    report_lenses(setup_, lenses_before, focal_variances, summary_);
+    if (options_.covariances) trace_.timed("covariances", [&] { add_covariances(found_variance); });
   }
 
   void add_covariances(double variance) {
@@ -181,6 +188,7 @@ class Adjustment {
   std::unique_ptr<KernelSchedule> schedule_;
   std::optional<State> state_;
   State start_;
+  Certainty certainty_;
   std::vector<std::string> faults_;
 };
 

@@ -15,6 +15,7 @@ const char* to_string(Termination termination) {
     case Termination::converged: return "converged";
     case Termination::max_iterations: return "max_iterations";
     case Termination::cancelled: return "cancelled";
+    case Termination::stalled: return "stalled";
     case Termination::failed: break;
   }
   return "failed";

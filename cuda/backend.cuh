@@ -3,7 +3,6 @@
 #include <map>
 
 #include "adjust/coarse_schedule.h"
-#include "adjust/damping.h"
 #include "adjust/pcg.h"
 #include "cuda/coarse_level.cuh"
 #include "cuda/method_planner.cuh"
@@ -14,7 +13,7 @@ namespace ba_gpu::gpu {
 
 /// All that the host reads of a linearisation or a step.
 struct Totals {
-  double cost, point_decrease, damped;
+  double cost, point_decrease;
   unsigned cramped, counting;
 
   /// Of another rank's points.
@@ -47,6 +46,7 @@ class CudaBackend final : public Backend {
         wide_(wide) {}
 
   bool use(Method method) override {
+    if (method == Method::wide_matrix_free) return widen();
     if (method != Method::matrix_free && system_.size() > 0) {
       if (setup_.ranks.are_several()) {
         refusal_ = "a direct solve on GPUs cannot be shared among ranks; use the CPU back end, or PCG";
@@ -74,7 +74,7 @@ class CudaBackend final : public Backend {
 
   std::optional<Method> cheaper_than(double pcg_steps) override {
     if (system_.size() == 0 || setup_.ranks.are_several()) return std::nullopt;
-    return planner_.better_than(method_, pcg_steps, creeping_steps_ >= kStepsOfCreep, widening_bytes());
+    return planner_.better_than(method_, pcg_steps, widening_bytes());
   }
 
   void set_priors(const PriorTerms& terms) override {
@@ -86,7 +86,6 @@ class CudaBackend final : public Backend {
 
   Evaluation linearise(const Kernel& kernel, double damping) override {
     kernel_ = kernel;
-    damping_ = damping;
     const bool builds_coarse = method_ != Method::direct && coarse_.is_due();
     if (builds_coarse && wide_) factor_points(false, kernel, damping, nullptr);
     if (builds_coarse && wide_) sum_coarse();
@@ -99,23 +98,28 @@ class CudaBackend final : public Backend {
     });
     sum_chunks(ImageSums{setup_.columns}.size(), system_.image_sums());
     system_.gather(cameras_, damping);
-    if (builds_coarse) coarse_.level()->invert(system_);
+    if (builds_coarse) {
+      coarse_.level()->invert(system_);
+      pcg_.renew_shared_modes();
+    }
     if (method_ != Method::matrix_free) explicit_->assemble(points_.world(), points_.linearisation<double>());
     linearised_ = setup_.ranks.sum(read_totals(1));
-    return {linearised_.cost, static_cast<double>(linearised_.cramped)};
+    return {linearised_.cost, static_cast<double>(linearised_.cramped), linearised_.point_decrease};
   }
 
   Step solve_step(const PcgLimits& limits) override {
     Step step = method_ == Method::direct ? explicit_->solve_directly() : iterate(limits);
     step.point_decrease = linearised_.point_decrease;
-    camera_decrease_ = step.camera_decrease;
     return step;
   }
 
+  StepByUnknown step_by_unknown() override { return system_.download_step(); }
+
+  double cofactor(const std::vector<double>& direction) override {
+    return system_.cofactor(direction, [&](const PcgLimits& limits) { return solve_step(limits); });
+  }
+
   double try_step(double stride) override {
-    const bool at_floor = setup_.problem.poses.size() >= kShortestChain && method_ == Method::matrix_free &&
-                          damping_ < 5 * Damping::kNarrowFloor;
-    if (at_floor) sum_damped();
     system_.stretch_step(stride);
     system_.expand(system_.step());
     cameras_.try_step(system_.step());
@@ -130,12 +134,7 @@ class CudaBackend final : public Backend {
                        system_.image_step<S>(), kernel_, trial);
       executor_.launch(rescue_points<F>, over_teams(layout_), points_.world(), kernel_, trial, points_.track_costs());
     });
-    const Totals totals = read_totals(1);
-    const bool creeps =
-        at_floor && totals.damped > 2 * kSoftShare * camera_decrease_ && 2 * camera_decrease_ > last_decrease_;
-    creeping_steps_ = creeps ? creeping_steps_ + 1 : 0;
-    last_decrease_ = camera_decrease_;
-    return totals.cost;
+    return read_totals(1).cost;
   }
 
   void accept() override {
@@ -218,14 +217,6 @@ class CudaBackend final : public Backend {
         [=] BA_HD(double sum) { totals->point_decrease = sum / 2; });
   }
 
-  void sum_damped() {
-    const double *step = system_.step(), *damping = system_.damping();
-    Totals* totals = totals_.data();
-    executor_.sum(
-        system_.size(), [=] BA_HD(std::size_t k) { return damping[k] * step[k] * step[k]; },
-        [=] BA_HD(double sum) { totals->damped = sum; });
-  }
-
   void sum_chunks(Index width, double* image_sums) {
     const ImageProduct parts{chunk_sums_.data(), layout_.image_chunks.data()};
     executor_.for_each(setup_.images.size() * width,
@@ -237,12 +228,6 @@ class CudaBackend final : public Backend {
   static constexpr std::size_t kMostStaging = 8 << 20, kGroupWords = sizeof(GroupSums) / sizeof(unsigned long long);
   /// The state comes to the host this often, against a fault. That takes about as long as a few PCG steps.
   static constexpr int kStepsBetweenSaves = 8;
-  /// A step is soft if the least damping that float32 bears makes this share of its curvature. A few soft steps in a
-  /// row that each gain over half as much as the last are creeping along the bending of a long chain.
-  static constexpr double kSoftShare = 0.01;
-  static constexpr int kStepsOfCreep = 3;
-  /// With fewer poses, what creeps is the reweighting, which no exact step would help.
-  static constexpr std::size_t kShortestChain = 64;
 
   /// Calls body<Family, working precision>().
   template <class Body>
@@ -265,9 +250,17 @@ class CudaBackend final : public Backend {
                          ranks_);
   }
 
-  Step iterate(PcgLimits limits) {
+  /// All ranks widen, or none.
+  bool widen() {
+    const bool has_room = widening_bytes() < 0.8 * static_cast<double>(card_->free_bytes());
+    if (!setup_.ranks.all(has_room)) return false;
+    if (!std::exchange(wide_, true)) points_.make_room(true);
+    graphs_.clear();
+    return true;
+  }
+
+  Step iterate(const PcgLimits& limits) {
     CoarseLevel* level = coarse_.level();
-    if (level != nullptr) limits.cost = linearised_.cost - linearised_.point_decrease;
     // Accepting a step swaps two buffers, so there is a graph for each.
     Stream::Graph& graph = graphs_[{points_.positions(), level}];
     const Step step = pcg_.solve(
@@ -320,14 +313,12 @@ class CudaBackend final : public Backend {
   DeviceBuffer<float> shrinkage_;
   DeviceBuffer<unsigned long long> counts_;  // The histogram, then the groups.
   DeviceBuffer<Totals> totals_;
-  bool asked_wide_, wide_;  // An explicit matrix widens the linearisation and the step, but nothing else.
+  bool asked_wide_, wide_;  // Widening is of the linearisation and the step, but of nothing else.
   Method method_ = Method::matrix_free;
   std::string refusal_;
 
-  Kernel kernel_;  // These are of the last linearisation and step.
-  double damping_ = 0, camera_decrease_ = 0, last_decrease_ = 0;
+  Kernel kernel_;  // These are of the last linearisation.
   Totals linearised_{};
-  int creeping_steps_ = 0;
 
   int accepted_ = 0;
   State saved_, arriving_;

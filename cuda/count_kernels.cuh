@@ -46,7 +46,8 @@ __device__ void count_track(const World& world, const Linearisation<S>& in, cons
     const Jacobian<F, S> jacobian = jacobian_at<F>(camera, position);
     const auto q = in.factor[point].whiten(jacobian.point_rows(transpose(camera.rotation)));
     const S gain = world.precision_at(slot) / sink.image_shrinkage[image];
-    const Vec2<S> t = gain * corrected_squares(q, in.slot_weight[slot] / world.vote_at(slot), seen.residual);
+    const Vec2<S> t = gain * corrected_squares(q, in.slot_weight[slot] / world.vote_at(slot),
+                                               refitted_residual(q, seen.residual, in.pull[point]));
     count(t.x);
     count(t.y);
     const Trimmed<S> trimmed = trim(per_variance * t.x, per_variance * t.y);
@@ -74,13 +75,14 @@ __global__ void __launch_bounds__(kBlock)
 }
 
 static __global__ void __launch_bounds__(kBlock)
-    weigh_slots(World world, NoiseGroups groups, const float* factors, float* precision) {
+    weigh_slots(World world, NoiseGroups groups, const float* factors, const float* near_limits, float* precision) {
   const Team team(world);
   for (Index k = team.first; team.has_point() && k < team.size(); k += team.step) {
     const Index slot = team.slot(k), image = world.slot_image[slot];
     const Camera<double>& camera = world.cameras[image];
-    precision[slot] = groups.precision(factors, image, camera.optics, camera.to_local(world.positions[team.point()]),
-                                       world.slot_pixel[slot]);
+    const Vec3d p = camera.to_local(world.positions[team.point()]);
+    precision[slot] = groups.precision(factors, image, camera.optics, p, world.slot_pixel[slot]) *
+                      trust_at(p, near_limits == nullptr ? 0 : near_limits[image]);
   }
 }
 

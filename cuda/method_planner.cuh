@@ -30,16 +30,13 @@ class MethodPlanner {
   /// It could not be set up, and is not offered again.
   void refuse(Method method) { refused(method) = true; }
 
-  /// With `needs_exactness`, float32 has met its limit, so a float64 method is taken at any bearable price.
-  std::optional<Method> better_than(Method current, double pcg_steps, bool needs_exactness, double extra_bytes) {
-    constexpr double kBearableSeconds = 1;
+  std::optional<Method> better_than(Method current, double pcg_steps, double extra_bytes) {
     constexpr double kClearWin = 2;  // The rates are too rough to change for less.
     const auto seconds = [&](Method method) { return modelled_seconds(setup_, sparsity_, method, pcg_steps); };
     const auto beats = [&](Method method, double time) {
       return method != current && seconds(method) < time && fits(method, extra_bytes) && seconds(method) < time;
     };
-    if (needs_exactness && beats(Method::direct, kBearableSeconds)) return Method::direct;
-    const bool sparse = beats(Method::explicit_pcg, needs_exactness ? kBearableSeconds : seconds(current) / kClearWin);
+    const bool sparse = beats(Method::explicit_pcg, seconds(current) / kClearWin);
     if (beats(Method::direct, seconds(sparse ? Method::explicit_pcg : current))) return Method::direct;
     return sparse ? std::optional(Method::explicit_pcg) : std::nullopt;
   }

@@ -51,8 +51,10 @@ class PointStore {
   void set_noise(const NoiseField& field) {
     if (precision_.size() == 0) precision_ = executor_.make<float>(layout_.observations());
     votes_ = executor_.upload(field.votes);
-    const DeviceBuffer<float> factors = executor_.upload(field.factors);
-    executor_.launch(weigh_slots, over_teams(layout_), world(), setup_.noise_groups, factors.data(), precision_.data());
+    const DeviceBuffer<float> factors = executor_.upload(field.factors),
+                              near_limits = executor_.upload(field.near_limits);
+    executor_.launch(weigh_slots, over_teams(layout_), world(), setup_.noise_groups, factors.data(), near_limits.data(),
+                     precision_.data());
   }
 
   /// In the problem's order, as three doubles each.

@@ -40,7 +40,10 @@ void add_solver_flags(CLI::App& command, Options& options) {
   command.add_option("--threads", options.threads,
                      "Default: every core, within any CPU quota. The result does not depend on it");
   command.add_option("--max-iterations", options.max_iterations, "The most steps to try")->capture_default_str();
-  command.add_option("--tolerance", options.tolerance, "Stop when a step gains less than this share of the cost")
+  command
+      .add_option("--tolerance", options.tolerance,
+                  "How close to the minimum to come. 1e-6 asks for half a sigma along any soft mode; the distance goes "
+                  "with the square root, so 1e-8 asks for a twentieth")
       ->capture_default_str();
 }
 

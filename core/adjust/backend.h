@@ -27,14 +27,16 @@ class NoDevice : public BackendError {
 
 /// How the reduced camera system is solved.
 enum class Method {
-  matrix_free,   ///< PCG on products rebuilt from the observations
-  explicit_pcg,  ///< PCG on the assembled sparse matrix, in double
-  direct,        ///< Cholesky, in double
+  matrix_free,       ///< PCG on products rebuilt from the observations
+  wide_matrix_free,  ///< the same, in double
+  explicit_pcg,      ///< PCG on the assembled sparse matrix, in double
+  direct,            ///< Cholesky, in double
 };
 
 struct Evaluation {
   double cost = 0;
-  double cramped = 0;  ///< observations of a point in their camera's plane or near its centre (see is_clear)
+  double cramped = 0;         ///< observations of a point in their camera's plane or near its centre (see is_clear)
+  double point_decrease = 0;  ///< see Step
 };
 
 struct ResidualCounts {
@@ -44,26 +46,25 @@ struct ResidualCounts {
 };
 
 /// Residuals are counted with the points all but undamped.
-inline constexpr double kCountingDamping = 1e-7, kMostCountingDamping = 5e-6;
+inline constexpr double kCountingDamping = 1e-7;
 
 enum class Residuals {
   raw,        ///< two-dimensional, as they are
-  corrected,  ///< single components, freed of the shrinkage that fitting causes
+  corrected,  ///< single components, after a step of the points alone, freed of the shrinkage that causes
   sampled,    ///< the same, but a back end may look at a fixed part of a large problem
 };
 
+/// PCG stops when its step i adds less than tolerance / i of the model's decrease so far (Nash and Sofer).
 struct PcgLimits {
-  double tolerance = 0.1;  ///< stop when step i adds less than tolerance / i of the model's decrease so far
+  double tolerance = 0.1;
   int max_steps = 500;
-  double cost = HUGE_VAL;  ///< before the step; a back end with a two-level preconditioner sets it
-  double negligible = 0;   ///< a decrease that would count as a stall, and so need not be found exactly
+  double small_decrease = 0, tight_tolerance = 0;  ///< while the decrease is below the one, the other holds
+  /// What the decrease is taken from. A step that takes nearly all of it is measured against a tenth of what it leaves.
+  double cost = HUGE_VAL;
 
-  /// The stake is what a step's gain is set against, in place of the decrease so far. With two levels no long, slow
-  /// tail hides behind a small gain, so a step that matters may stop sooner; but one that takes away most of the cost
-  /// goes on, to shrink what is left.
-  [[nodiscard]] BA_INLINE double stake(double decrease) const {
-    if (decrease < 1e-3 * cost) return cost < HUGE_VAL ? at_least(decrease, negligible) : decrease;
-    return at_most(3 * decrease, 0.3 * at_least(cost - decrease, 1e-2 * decrease));
+  [[nodiscard]] BA_INLINE double least_gain(double decrease) const {
+    if (decrease < small_decrease) return tight_tolerance * decrease;
+    return tolerance * at_most(decrease, 0.1 * at_least(cost - decrease, 0.01 * decrease));
   }
 };
 
@@ -72,8 +73,14 @@ struct Step {
   int pcg_steps = 0;
   // The quadratic model's decrease from moving the points alone, and the further one from moving the cameras.
   double camera_decrease = 0, point_decrease = 0;
+  bool is_complete = true;  ///< false if PCG ran out of steps, or rounding broke it down
 
   [[nodiscard]] double model_decrease() const { return camera_decrease + point_decrease; }
+};
+
+/// The cameras' step, and the diagonal of the normal matrix before the points are eliminated.
+struct StepByUnknown {
+  std::vector<double> step, diagonal;
 };
 
 /// Owns the layout of a problem and does its sums. Every call gives the same bits on every run.
@@ -98,9 +105,11 @@ class Backend {
   /// Builds the damped normal equations at the current state, with the points eliminated.
   virtual Evaluation linearise(const Kernel& kernel, double damping) = 0;
   virtual Step solve_step(const PcgLimits& limits) = 0;
-  /// Says, before try_step(), what count_residuals() will be asked for if the step is accepted. A back end may then
-  /// count on its way, with the weights that made the step.
-  virtual void foresee_count(Residuals /*residuals*/) {}
+  // These two may come between solve_step() and try_step().
+  virtual StepByUnknown step_by_unknown() = 0;
+  /// u^T S^-1 u, for the reduced matrix S and a direction u among the unknowns: the variance along u at unit noise.
+  /// It is NaN if the solve fails.
+  virtual double cofactor(const std::vector<double>& direction) = 0;
   /// Forms the state after `stride` times the step, and returns its cost under the kernel of the last linearise(),
   /// which it uses up.
   virtual double try_step(double stride) = 0;

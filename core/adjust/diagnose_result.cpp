@@ -50,11 +50,12 @@ class ResultCheck {
   void run() {
     if (setup_.observations == 0) return;
     summary_.inliers_are_reliable = summary_.warnings.empty();
-    if (summary_.termination != Termination::converged && is_annealing_) {
+    if (!has_come_to_rest() && is_annealing_) {
       distrust(
           "The solve ended while the kernel was still being tuned, so its sigma and its outliers mean little; let it "
           "run for more iterations.");
     }
+    check_stall();
     check_copies();
     check_parts();
     check_direction();
@@ -64,9 +65,21 @@ class ResultCheck {
   }
 
  private:
+  [[nodiscard]] bool has_come_to_rest() const {
+    return summary_.termination == Termination::converged || summary_.termination == Termination::stalled;
+  }
+
   void distrust(std::string warning) {
     summary_.warnings.push_back(std::move(warning));
     summary_.inliers_are_reliable = false;
+  }
+
+  void check_stall() {
+    if (summary_.termination != Termination::stalled) return;
+    summary_.warnings.push_back(fmt::format(
+        "The solve stalled, with the cameras about {:.2g} sigmas from a minimum or more, so the result may be wrong. "
+        "Look for images that few or wrong matches hold, fix the lens if it is known, or try the direct linear solver.",
+        summary_.distance_sigmas));
   }
 
   void check_direction() {
@@ -87,7 +100,7 @@ class ResultCheck {
 
   /// Returns whether the model fits as a whole.
   bool check_fit() {
-    const char* advice = summary_.termination == Termination::converged
+    const char* advice = has_come_to_rest()
                              ? "Check the camera model, the conventions and the matches, or free what was fixed"
                              : "The solve ended early; let it run for more iterations";
     if (summary_.inlier_rms_px > kFarFromFitting * setup_.reach_px) {

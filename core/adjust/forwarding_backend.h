@@ -16,7 +16,8 @@ class ForwardingBackend : public Backend {
   std::vector<Camera<double>> cameras(bool on_trial) override { return inner_->cameras(on_trial); }
   Evaluation linearise(const Kernel& kernel, double damping) override { return inner_->linearise(kernel, damping); }
   Step solve_step(const PcgLimits& limits) override { return inner_->solve_step(limits); }
-  void foresee_count(Residuals residuals) override { inner_->foresee_count(residuals); }
+  StepByUnknown step_by_unknown() override { return inner_->step_by_unknown(); }
+  double cofactor(const std::vector<double>& direction) override { return inner_->cofactor(direction); }
   double try_step(double stride) override { return inner_->try_step(stride); }
   void accept() override { inner_->accept(); }
   ResidualCounts count_residuals(const Kernel& kernel, Residuals residuals) override {

@@ -22,6 +22,36 @@ Gauge::Gauge(const Setup& setup) {
   scales = !metric && (moves || held_pose != kNone);
 }
 
+std::vector<double> gauge_pins(const Setup& setup) {
+  // For each image, so that a pin holds the frame as this much damping of all would. That is far under
+  // the first steps' damping, and far over the last's.
+  constexpr double kPin = 1e-6;
+  std::vector<double> pins(setup.unknowns);
+  const Gauge gauge(setup);
+  if (gauge.freedom() == 0 || setup.priors.has_positions || setup.observations == 0) return pins;
+  const double pin = kPin * static_cast<double>(setup.images.size());
+
+  const auto best_seen = std::ranges::max_element(setup.image_observations) - setup.image_observations.begin();
+  const Index pivot = gauge.moves ? setup.images[best_seen].pose : gauge.held_pose;
+  if (gauge.moves) std::fill_n(&pins[setup.rigid_unknown[pivot]], kPoseColumns, pin);
+  if (!gauge.scales) return pins;
+
+  // The scale is held by the axis of a pose along which it pulls hardest.
+  double strongest = 0;
+  Index chosen = kNone;
+  for (std::size_t k = 0; k < setup.images.size(); ++k) {
+    const Index pose = setup.images[k].pose;
+    if (setup.rigid_unknown[pose] == kNone || pose == pivot) continue;
+    const Point baseline = to_array(setup.start.rigids[pose] * centre_of(setup.start.rigids[pivot]));
+    for (Index axis = 0; axis < 3; ++axis) {
+      const double pull = setup.image_observations[k] * baseline[axis] * baseline[axis];
+      if (pull > strongest) strongest = pull, chosen = setup.rigid_unknown[pose] + 3 + axis;
+    }
+  }
+  if (chosen != kNone) pins[chosen] = pin;
+  return pins;
+}
+
 bool fixes_the_scale(const Hold& hold, const Rigid& pose, const Rigid& pivot) {
   constexpr double kLeastShare = 0.2, kFarthestOrigin = 200;  // Then a degree of turn is worth three baselines.
   const Vec3d baseline = pose * centre_of(pivot);

@@ -15,6 +15,11 @@ struct Gauge {
   Index held_pose = kNone;  ///< the only fixed one, about whose centre it scales
 };
 
+/// For each unknown, a damping that it has on top of Marquardt's. As few have one as it takes to hold the gauge, so the
+/// shape of a step stays as it was. Without them, a point that is too stiff to move, as one beside a camera is, would
+/// have the whole model move instead.
+std::vector<double> gauge_pins(const Setup& setup);
+
 /// Whether the one axis that `hold` has of `pose` firmly fixes its distance from `pivot`: it runs partly along their
 /// baseline, and the origin is not so far away that the least turn would outweigh that.
 bool fixes_the_scale(const Hold& hold, const Rigid& pose, const Rigid& pivot);

@@ -46,6 +46,4 @@ std::vector<Index> Graph::banded_order() const {
   return order;
 }
 
-Index Graph::diameter() const { return size() == 0 ? 0 : std::ranges::max(BreadthFirst(*this).depth); }
-
 }  // namespace ba_gpu

@@ -26,8 +26,6 @@ struct Graph {
 
   /// Reverse Cuthill-McKee, which keeps a matrix of this pattern close to its diagonal.
   [[nodiscard]] std::vector<Index> banded_order() const;
-  /// About the most steps that part two connected nodes.
-  [[nodiscard]] Index diameter() const;
 };
 
 template <class EachLink>

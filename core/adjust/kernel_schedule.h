@@ -9,42 +9,46 @@
 
 namespace ba_gpu {
 
-/// Decides, between iterations, when to refit the kernel and the noise field.
+/// Fits the kernel and the noise field between runs of the Minimiser, and holds those that are in use.
 class KernelSchedule {
  public:
   KernelSchedule(const Options& options, const Setup& setup, ThreadPool& pool);
 
-  [[nodiscard]] const Kernel& kernel() const { return tuner_->kernel(); }
-  [[nodiscard]] FittedKernel fitted() const;
-  [[nodiscard]] double outlier_threshold() const { return tuner_->fitted().outlier_threshold(); }
+  [[nodiscard]] const Kernel& kernel() const { return fitted_.kernel; }
+  [[nodiscard]] const FittedKernel& fitted() const { return fitted_; }
+  [[nodiscard]] double outlier_threshold() const { return fitted_.outlier_threshold(); }
   [[nodiscard]] const NoiseField& noise() const { return noise_.field(); }
+  /// The variance of the noise, in the sense of ConvergenceTest; infinite where only the cost can tell.
+  [[nodiscard]] double variance() const { return variance_; }
 
-  /// What update() will count after a step that does not stall, if anything.
-  [[nodiscard]] std::optional<Residuals> next_count() const {
-    return tuned_ && resting_ == 0 ? std::optional(wanted(false)) : std::nullopt;
-  }
-  /// Call at the start and after each step that is accepted or has stalled. Returns whether it refitted the kernel.
-  bool update(Backend& backend, bool stalled);
-  /// Whether the last update looked, and left the objective as good as unchanged.
-  [[nodiscard]] bool settled() const { return settled_; }
+  /// Fits the kernel to the back end's state, and returns whether the objective or its variance has changed. If the
+  /// Minimiser `is_at_rest`, a fit that hardly differs is not taken, so a solve ends under the kernel of its last test.
+  bool update(Backend& backend, bool is_near, bool is_at_rest);
+  /// Whether the last update left the objective as good as unchanged.
+  [[nodiscard]] bool is_steady() const { return change_ < Tuner::kSettled; }
   /// Whether it changed the objective by much.
-  [[nodiscard]] bool is_annealing() const { return is_annealing_; }
-  /// Whether its histogram had more beyond the outlier threshold than Gaussian noise would.
-  [[nodiscard]] bool sees_outliers() const { return far_residual_ > outlier_threshold(); }
-  /// Whether the scale fell as fast as it may, or rose as much.
-  [[nodiscard]] bool is_far_off() const { return last_move_ > 0.6; }
+  [[nodiscard]] bool is_annealing() const;
+  /// Whether the kernel is a mixture, and its histogram had more beyond the threshold than Gaussian noise would.
+  [[nodiscard]] bool sees_outliers() const { return automatic_ && far_residual_ > outlier_threshold(); }
 
  private:
-  [[nodiscard]] double sigma() const { return kernel().member[0].scale; }
-  [[nodiscard]] Residuals wanted(bool stalled) const;
+  enum class Stage { annealing, light, free };  ///< of `auto`
 
+  [[nodiscard]] double latest(const char* parameter) const { return tuner_->fitted().parameters.at(parameter); }
+  double fit_auto(Backend& backend, bool is_near);
+  bool hold_core(double least_nu, const Histogram& histogram);
+  bool measure_variance(const Histogram& raw);
+  void take_fit();
+
+  Stage stage_ = Stage::annealing;
   bool tuned_ = false, automatic_ = false;
+  double pixel_;
+  double redundant_share_;  // Of the residuals' components: what the unknowns cannot absorb.
   std::unique_ptr<Tuner> tuner_;
+  FittedKernel fitted_;
   NoiseFit noise_;
   Stragglers stragglers_;
-  bool settled_ = true, is_annealing_ = false;
-  double last_move_ = 1, far_residual_ = 0;
-  Index resting_ = 0;
+  double change_ = 0, far_residual_ = 0, variance_ = HUGE_VAL;
 };
 
 }  // namespace ba_gpu

@@ -41,11 +41,25 @@ struct NoiseGroups {
   }
 };
 
+/// A factor on the precision of a point at `p` in the frame of a camera whose near limit is `near`.
+///
+/// A mismatch in a short track fits best beside a camera, where the least shift of that camera makes it fit exactly. So
+/// it would pull the camera far from what all other points say. The pull grows as the inverse square of the distance;
+/// within the limit, this makes it fall as the square.
+template <class T>
+BA_INLINE float trust_at(const Vec3<T>& p, float near) {
+  const auto square = static_cast<float>(dot(p, p));
+  const float ratio = at_least(square / at_least(near * near, 1e-30F), 1e-3F);
+  return ratio < 1 ? ratio * ratio : 1;
+}
+
 struct NoiseField {
   /// The factors on the precision: of the regions, the depths, then the images. Empty while the noise is even.
   std::vector<float> factors;
   /// For each image, what its losses count for: under 1 where other images repeat its errors (see copies.h).
   std::vector<float> votes;
+  /// For each image, as trust_at() takes it; or empty. Outliers are flagged without regard to it.
+  std::vector<float> near_limits{};
 
   [[nodiscard]] bool empty() const { return factors.empty(); }
 };

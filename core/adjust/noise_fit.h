@@ -7,7 +7,7 @@
 
 namespace ba_gpu {
 
-/// Fits the noise field (see noise_field.h) to the residuals of the groups.
+/// Fits the noise field (see noise_field.h) to the residuals of the groups, and gives it to the back end.
 class NoiseFit {
  public:
   NoiseFit(const Setup& setup, ThreadPool& pool);
@@ -16,21 +16,23 @@ class NoiseFit {
   /// The largest ratio of sigmas among regions, depths and images, under the names that are reported.
   [[nodiscard]] std::map<std::string, double> spreads() const;
 
-  /// Whether another update at this scale is worth its pass.
-  [[nodiscard]] bool is_open(double sigma) const;
-  /// Returns roughly the relative change of the sigmas; 0 if the field is as it was.
-  double update(std::span<const GroupSums> groups, double sigma, bool kernel_has_settled);
+  /// Whether there has been no fit, or one at so much more noise than `sigma` that it described the misfit.
+  [[nodiscard]] bool is_due(double sigma) const;
+  /// Takes the corrected `counts` under `kernel`, and leaves those of the new field. Returns whether it has changed.
+  bool fit(Backend& backend, const Kernel& kernel, double sigma, ResidualCounts& counts);
+  /// Turns the near limits (see trust_at) on or off. They go by where the points are at this call.
+  void limit_near_points(Backend& backend, bool is_on);
 
  private:
   bool count_votes(double sigma);
-  double refit(std::span<const GroupSums> groups);
+  bool refit(std::span<const GroupSums> groups);
+  void apply(Backend& backend);
 
   const Setup& setup_;
   ThreadPool& pool_;
   std::vector<float> log_variances_;
   NoiseField field_;
-  double fitted_sigma_ = HUGE_VAL, voted_sigma_ = HUGE_VAL;
-  int refits_ = 0;
+  double fitted_sigma_ = HUGE_VAL;
 };
 
 }  // namespace ba_gpu

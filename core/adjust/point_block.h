@@ -80,10 +80,16 @@ BA_INLINE Mat2<T> reduced_weight(const Vec2<Vec3<T>>& q, const T& weight) {
   return {{weight - square * dot(q.x, q.x), mixed}, {mixed, weight - square * dot(q.y, q.y)}};
 }
 
-/// -w (r + Jp V^-1 g), which Jc^T turns into the reduced right-hand side. `y` is M g.
+/// r + Jp V^-1 g: the residual after a step of its point alone. `y` is M g.
+template <class T>
+BA_INLINE Vec2<T> refitted_residual(const Vec2<Vec3<T>>& q, const Vec2<T>& residual, const Vec3<T>& y) {
+  return residual + Vec2<T>{dot(q.x, y), dot(q.y, y)};
+}
+
+/// What Jc^T turns into the reduced right-hand side.
 template <class T>
 BA_INLINE Vec2<T> reduced_pull(const Vec2<Vec3<T>>& q, const T& weight, const Vec2<T>& residual, const Vec3<T>& y) {
-  return -weight * (residual + Vec2<T>{dot(q.x, y), dot(q.y, y)});
+  return -weight * refitted_residual(q, residual, y);
 }
 
 /// A residual's squared components along the eigenvectors of I - H, with H = w Jp V^-1 Jp^T, each divided by

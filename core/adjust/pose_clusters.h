@@ -15,7 +15,6 @@ class PoseClusters {
   void merge(Index most);
 
   [[nodiscard]] std::size_t size() const { return graph_.size(); }
-  [[nodiscard]] const Graph& graph() const { return graph_; }
   /// The cluster of each pose, numbered so that neighbours are close.
   [[nodiscard]] std::vector<Index> labels() const;
 

@@ -42,7 +42,6 @@ PoseHierarchy::PoseHierarchy(const Census& census, ThreadPool& pool) : image_ran
     clusters.merge(levels.empty() ? kPosesInACluster : kClustersInALarger);
     Level& level = levels.emplace_back(Level{clusters.size(), clusters.labels(), 0});
     level.pairs = count_pairs(census, sampled_poses, level, pool);
-    if (levels.size() == 1) length = clusters.graph().diameter();
   } while (levels.size() < kMostLevels && clusters.size() > 1);
 
   std::vector<Index> order(image_rank.size());

@@ -20,16 +20,8 @@ struct PoseHierarchy {
 
   PoseHierarchy(const Census& census, ThreadPool& pool);
 
-  /// Whether it bends so softly that the least damping of float32 may hide that; and whether it surely does not.
-  /// An aerial block of 1500 images has a length of 11, and a street of as many over 50.
-  [[nodiscard]] bool is_long() const { return length >= 20; }
-  [[nodiscard]] bool is_compact() const { return length <= 4; }
-
   std::vector<Level> levels;      ///< from about five poses in a cluster, by threes
   std::vector<Index> image_rank;  ///< the images of each cluster of each level follow each other
-  /// The most steps between two of the smallest clusters, where a step is to one that shares a point. The longer a
-  /// model, the softer it bends.
-  Index length = 0;
 };
 
 }  // namespace ba_gpu

@@ -2,8 +2,9 @@
 
 #include <optional>
 
+#include "adjust/backend.h"
 #include "adjust/camera_state.h"
-#include "adjust/prior_system.h"
+#include "adjust/gauge.h"
 
 namespace ba_gpu {
 
@@ -67,6 +68,8 @@ class ReducedSystem {
         narrow_image_step_(executor.template make<float>(image_step_.size())),
         image_product_(executor.template make<double>(image_step_.size())),
         rhs_(executor.template make<double>(setup.unknowns)),
+        pins_(executor.upload(gauge_pins(setup))),
+        diagonal_(executor.template make<double>(setup.unknowns)),
         damping_(executor.template make<double>(setup.unknowns)),
         step_(executor.template make<double>(setup.unknowns)) {
     if (setup.priors.is_present) priors_.emplace(setup, executor);
@@ -89,6 +92,7 @@ class ReducedSystem {
   }
   [[nodiscard]] const double* rhs() const { return rhs_.data(); }
   [[nodiscard]] const double* damping() const { return damping_.data(); }
+  [[nodiscard]] double damping_share() const { return damping_share_; }
   [[nodiscard]] double* step() const { return step_.data(); }
 
   void set_priors(const PriorTerms& terms) {
@@ -98,11 +102,13 @@ class ReducedSystem {
 
   /// Adds the priors to image_sums(), and forms the right-hand side and Marquardt's damping.
   void gather(const CameraState<Executor>& state, double damping) {
+    damping_share_ = damping;
     refresh_links(state);
     if (priors_) priors_->add_to(image_sums());
     const LinkView g = links();
     const double* sums = image_sums();
-    double *rhs = rhs_.data(), *ridge = damping_.data();
+    const double* pins = pins_.data();
+    double *rhs = rhs_.data(), *diagonal = diagonal_.data(), *ridge = damping_.data();
     const auto sum_of = [=] BA_HD(const Link& link, int offset) {
       return sums[std::size_t{link.row / g.columns} * ImageSums{g.columns}.size() + offset + link.row % g.columns];
     };
@@ -119,8 +125,30 @@ class ReducedSystem {
           const Link link = g.links[g.column_links[k]];
           return link.value * link.value * sum_of(link, ImageSums{g.columns}.diagonal(0));
         },
-        [=] BA_HD(std::size_t unknown, double total) { return ridge[unknown] = total < 1e-30 ? 1 : damping * total; },
+        [=] BA_HD(std::size_t unknown, double total) {
+          diagonal[unknown] = total;
+          return ridge[unknown] = total < 1e-30 ? 1 : (damping + pins[unknown]) * total;
+        },
         NoTotal());
+  }
+
+  [[nodiscard]] StepByUnknown download_step() const {
+    return {executor_.download(step_), executor_.download(diagonal_)};
+  }
+
+  /// See Backend::cofactor. solve(limits) must solve for rhs(), which is lost; the step is kept.
+  template <class Solve>
+  double cofactor(const std::vector<double>& direction, const Solve& solve) {
+    const Array<double> uploaded = executor_.upload(direction), kept = executor_.template make<double>(size());
+    copy(uploaded.data(), rhs_.data());
+    copy(step_.data(), kept.data());
+    const Step solved = solve(PcgLimits{0.02});  // On a real street that left the sigma 4% low.
+    copy(kept.data(), step_.data());
+    return solved.valid ? 2 * solved.camera_decrease : NAN;
+  }
+
+  void copy(const double* from, double* to) {
+    executor_.for_each(size(), [=] BA_HD(std::size_t k) { to[k] = from[k]; });
   }
 
   void stretch_step(double stride) {
@@ -194,12 +222,13 @@ class ReducedSystem {
   Executor& executor_;
   int columns_;
   bool has_moving_links_;
+  double damping_share_ = 0;
   Array<Link> links_;
   Array<Index> row_begin_, column_links_;
   typename Executor::Segments by_unknown_;
   Array<double> image_sums_, image_step_;
   Array<float> narrow_image_step_;
-  Array<double> image_product_, rhs_, damping_, step_;
+  Array<double> image_product_, rhs_, pins_, diagonal_, damping_, step_;
   std::optional<PriorSystem<Executor>> priors_;
 };
 

@@ -91,9 +91,6 @@ struct Setup : Census {
   [[nodiscard]] bool is_observed(std::size_t image) const {
     return image_observations[image] > 0 || !image_marks[image].empty();
   }
-  /// Whether it may have modes too soft for float32: the bending of a long model, or what only priors hold.
-  [[nodiscard]] bool is_soft() const { return hierarchy.is_long() || priors.is_present; }
-  [[nodiscard]] bool is_stiff() const { return hierarchy.is_compact() && !priors.is_present; }
   [[nodiscard]] bool point_is_free(std::size_t point) const {
     return track_lengths[point] > 0 && (problem.fixed_points.empty() || !problem.fixed_points[point]);
   }

@@ -49,6 +49,7 @@ class CpuBackend final : public Backend {
     if (method == Method::direct && !direct_) direct_ = DirectSolver::plan(setup_, table_, 16e9, pool_);
     if (method == Method::direct && !direct_) return false;
     method_ = method;
+    wide_ |= method == Method::wide_matrix_free;
     store_.keep_linearisation(0);
     coarse_.release();
     workers_ = std::vector<Worker>(pool_.size());
@@ -75,7 +76,6 @@ class CpuBackend final : public Backend {
 
   Evaluation linearise(const Kernel& kernel, double damping) override {
     kernel_.assign(kernel, wide_ || method_ == Method::direct);
-    counter_.reset();
     damping_ = damping;
     const bool direct = method_ == Method::direct, builds_coarse = !direct && coarse_.is_due();
     store_.keep_linearisation(direct ? 0 : wide_ ? sizeof(double) : sizeof(float));
@@ -88,11 +88,14 @@ class CpuBackend final : public Backend {
     }
     sum_by_image(ImageSums{setup_.columns}.size(), system_.image_sums());
     system_.gather(cameras_, damping);
-    if (builds_coarse) coarse_.level()->finish(system_, pool_);
+    if (builds_coarse) {
+      coarse_.level()->finish(system_, pool_);
+      pcg_.renew_shared_modes();
+    }
     std::array sums{total(&TileSums::cost), total(&TileSums::cramped), total(&TileSums::point_decrease)};
     setup_.ranks.add_up<double>(sums);
     totals_ = {sums[0], sums[1], sums[2]};
-    return {totals_.cost, totals_.cramped};
+    return {totals_.cost, totals_.cramped, totals_.point_decrease};
   }
 
   Step solve_step(const PcgLimits& limits) override {
@@ -101,10 +104,10 @@ class CpuBackend final : public Backend {
     return step;
   }
 
-  void foresee_count(Residuals residuals) override {
-    // Damping would hide how much of a residual its point has absorbed.
-    if (residuals == Residuals::raw || damping_ <= kMostCountingDamping)
-      counter_.emplace(setup_, residuals, pool_.size());
+  StepByUnknown step_by_unknown() override { return system_.download_step(); }
+
+  double cofactor(const std::vector<double>& direction) override {
+    return system_.cofactor(direction, [&](const PcgLimits& limits) { return solve_step(limits); });
   }
 
   double try_step(double stride) override {
@@ -120,24 +123,19 @@ class CpuBackend final : public Backend {
       const double cost = passes().try_step(tile, kernel_, stride, system_.image_step<double>(),
                                             cameras_.trial_cameras(), trial, costs);
       tile_sums_[k].cost = rescue(tile, costs, trial, workers_[index]).value_or(cost);
-      if (counter_ && k % counter_->stride() == 0) counter_->add(passes(), tile, kernel_, index);
       std::memcpy(trial_positions(k), trial, tile.points * sizeof(Vec3d));
     });
-    counts_are_of_trial_ = true;
     return total(&TileSums::cost);
   }
 
   void accept() override {
     cameras_.accept();
-    counts_are_of_trial_ = false;
     pool_.run(tiles(), [&](std::size_t k, int) {
       std::memcpy(store_.positions(k), trial_positions(k), layout_.tiles[k].points * sizeof(Vec3d));
     });
   }
 
   ResidualCounts count_residuals(const Kernel& kernel, Residuals residuals) override {
-    if (counter_ && !counts_are_of_trial_ && counter_->serves(residuals) && kernel == kernel_) return counter_->total();
-    counter_.reset();
     kernel_.assign(residuals == Residuals::raw ? Kernel() : kernel, wide_);
     ResidualCounter counter(setup_, residuals, pool_.size());
     pool_.run(ceil_div(tiles(), counter.stride()), [&](std::size_t k, int worker) {
@@ -148,13 +146,9 @@ class CpuBackend final : public Backend {
     return counter.total();
   }
 
-  void set_noise(const NoiseField& field) override {
-    counter_.reset();
-    store_.set_noise(field, narrow_passes());
-  }
+  void set_noise(const NoiseField& field) override { store_.set_noise(field, narrow_passes()); }
 
   void reseat(const Kernel& kernel, double outlier_threshold, Index round) override {
-    counter_.reset();
     kernel_.assign(kernel);
     pool_.run(tiles(), [&](std::size_t k, int index) {
       const TileWork tile = store_.scratch_tile(k, index);
@@ -186,7 +180,6 @@ class CpuBackend final : public Backend {
   }
 
   void upload(const State& state) override {
-    counter_.reset();
     cameras_.upload(state);
     store_.set_positions(state.points);
   }
@@ -256,9 +249,8 @@ class CpuBackend final : public Backend {
         [&](std::size_t k, int worker) { level.add(store_.tile(k, worker), workers_[worker].coarse_blocks); });
   }
 
-  Step iterate(PcgLimits limits) {
+  Step iterate(const PcgLimits& limits) {
     CoarseLevel* level = coarse_.level();
-    if (level != nullptr) limits.cost = totals_.cost - totals_.point_decrease;
     const auto multiply = [&] {
       pool_.run(tiles(), [&](std::size_t k, int worker) {
         passes().multiply(store_.tile(k, worker), system_.image_step<double>(),
@@ -289,17 +281,10 @@ class CpuBackend final : public Backend {
     }
     if (worker.chosen.empty()) return std::nullopt;
     worker.tracks.build(tile, worker.chosen);
-    const auto set =
-        wide_ || method_ == Method::direct ? &TileWork::set_residual<double> : &TileWork::set_residual<float>;
     with_family(setup_.family, [&](auto family) {
       for (const Index point : worker.chosen) {
         const TileTracks::Track track = worker.tracks.track(tile, cameras_.trial_cameras(), point);
         cost += rescue_point<family.value>(track, kernel_, totals_.cost, tile.positions[point], trial[point]);
-        for (Index k = 0; counter_ && k < track.size(); ++k) {
-          const Camera<double>& camera = *track[k].camera;
-          (tile.*set)(track.slots[k],
-                      residual_of<family.value>(camera.optics, camera.to_local(trial[point]), track[k].pixel));
-        }
       }
     });
     return cost;
@@ -328,9 +313,6 @@ class CpuBackend final : public Backend {
   std::vector<Worker> workers_;
   Buffer<double> run_sums_;
   std::vector<TileSums> tile_sums_;
-
-  std::optional<ResidualCounter> counter_;  // What the last step counted on its way.
-  bool counts_are_of_trial_ = false;
 
   const TabulatedKernel plain_{};
   TabulatedKernel kernel_{};  // These three are of the last linearisation.

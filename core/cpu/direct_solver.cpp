@@ -203,10 +203,13 @@ ReducedMatrix DirectSolver::take_matrix(const ReducedSystem<HostExecutor>& syste
 }
 
 Step DirectSolver::solve(ReducedSystem<HostExecutor>& system, ThreadPool& pool) {
-  complete(system);
+  if (!is_factored_) {
+    complete(system);
+    is_factored_ = matrix_.factor(table_, pool);
+  }
+  if (!*is_factored_) return {};
   std::vector<double> x(matrix_.padded_rows());
   for (std::size_t k = 0; k < system.size(); ++k) x[position_[k]] = system.rhs()[k];
-  if (!matrix_.factor(table_, pool)) return {};
   matrix_.solve(table_, x.data(), pool);
   for (std::size_t k = 0; k < system.size(); ++k) system.step()[k] = x[position_[k]];
   return {true, 0, std::inner_product(system.rhs(), system.rhs() + system.size(), system.step(), 0.0) / 2};

@@ -30,13 +30,17 @@ class DirectSolver {
   [[nodiscard]] double price() const;
 
   /// memory() has room for at least `least_values`, and is free to use between solve() and clear().
-  void clear(ThreadPool& pool, std::size_t least_values) { matrix_.clear(pool, least_values); }
+  void clear(ThreadPool& pool, std::size_t least_values) {
+    matrix_.clear(pool, least_values);
+    is_factored_.reset();
+  }
   [[nodiscard]] double* memory() const { return matrix_.values(); }
   /// Must directly follow the tile's linearise pass in double.
   void pair_up(const Passes& passes, const TileWork& tile, const TileTracks& tracks, TileBlocks& blocks) const;
   /// Call in the order of the tiles.
   void add(const LinkView& links, const TileBlocks& blocks);
   void add_other_ranks() { setup_.ranks.add_up(matrix_.all_values()); }
+  /// Further calls before clear() use the same factor.
   Step solve(ReducedSystem<HostExecutor>& system, ThreadPool& pool);
   /// In place of solve().
   ReducedMatrix take_matrix(const ReducedSystem<HostExecutor>& system);
@@ -55,7 +59,8 @@ class DirectSolver {
   std::vector<Index> rank_;      // Of each column among the active ones.
   std::size_t active_, stride_;
   Skyline matrix_;
-  std::vector<Index> plain_first_;  // Where an image's active columns lie in the matrix, if in one piece; or kNone.
+  std::optional<bool> is_factored_;  // Empty until it has been tried.
+  std::vector<Index> plain_first_;   // Where an image's active columns lie in the matrix, if in one piece; or kNone.
 };
 
 }  // namespace ba_gpu::cpu

@@ -28,12 +28,6 @@ struct TileWork {
   const Camera<float>* narrow_cameras;
   void *slot_values, *point_values;
   void *slot_scratch, *point_scratch;
-
-  template <class S>
-  void set_residual(std::size_t slot, const Vec2d& residual) const {
-    static_cast<S*>(slot_scratch)[slot] = static_cast<S>(residual.x);
-    static_cast<S*>(slot_scratch)[slots + slot] = static_cast<S>(residual.y);
-  }
 };
 
 struct TileSums {
@@ -95,7 +89,7 @@ struct NarrowPasses {
   void (*reseat)(const TileWork&, const TrackLists&, std::span<const Index> points, const TabulatedKernel&,
                  float threshold, Index round, Vec3d* positions);
   /// Each slot's precision under a NoiseField's factors.
-  void (*weigh)(const TileWork&, const TabulatedKernel& plain, NoiseGroups, const float* factors, float* precision);
+  void (*weigh)(const TileWork&, const TabulatedKernel& plain, NoiseGroups, const NoiseField& field, float* precision);
   /// Adds each slot's coupling to its place's record, and leaves the lower triangle of sum w J^T J, by the modes, for
   /// each run. Must directly follow linearise in float.
   void (*couple_modes)(const TileWork&, const ImageModes*, const Index* place, float* couplings, double* run_sums);

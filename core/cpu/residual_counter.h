@@ -9,10 +9,6 @@ class ResidualCounter {
  public:
   ResidualCounter(const Setup& setup, Residuals kind, int workers);
 
-  /// Whether its counts answer a call for `kind`.
-  [[nodiscard]] bool serves(Residuals kind) const {
-    return kind == kind_ || (kind != Residuals::raw && kind_ != Residuals::raw && stride_ == 1);
-  }
   /// It looks at every so many tiles.
   [[nodiscard]] std::size_t stride() const { return stride_; }
   void add(const Passes& passes, const TileWork& tile, const Kernel& kernel, int worker);

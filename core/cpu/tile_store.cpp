@@ -78,7 +78,7 @@ void TileStore::set_noise(const NoiseField& field, const NarrowPasses& passes) {
   pool_.run(layout_.tiles.size(), [&](std::size_t k, int worker) {
     TileWork tile = scratch_tile(k, worker);
     tile.precision = nullptr;
-    passes.weigh(tile, plain, setup_.noise_groups, field.factors.data(), &precision_[layout_.tiles[k].first_slot]);
+    passes.weigh(tile, plain, setup_.noise_groups, field, &precision_[layout_.tiles[k].first_slot]);
   });
 }
 

@@ -11,6 +11,10 @@ namespace {
 /// Roughly the median of a chi-squared variable (Wilson and Hilferty).
 double chi_squared_median(int d) { return d * std::pow(1 - 2.0 / (9 * d), 3); }
 
+/// The effect of hold_core() fades out up to this share in the tail. Among that many outliers a heavy core stands for
+/// the near ones, which a light one would take in.
+constexpr double kCrowdedTail = 0.1;
+
 }  // namespace
 
 Kernel Mixture::kernel(int dimension) const {
@@ -29,6 +33,12 @@ double Mixture::noise() const {
   return sigma * (1 + 1 / (2 * nu) + 1 / (4 * nu * nu));
 }
 
+Mixture Mixture::with_least_nu(double least) const {
+  if (nu >= least) return *this;
+  const double scale = noise() / Mixture{1, least}.noise();
+  return {scale, least, tail_share, tail_width * sigma / scale};
+}
+
 MixtureTuner::MixtureTuner(const KernelSpec& spec, int dimension, const TunerHints& hints)
     : Tuner(spec, make_kernel(Shape::l2, dimension, {})), hints_(hints), sigma_(2 * hints.start_sigma) {
   fitted_.family = "mixture";
@@ -38,23 +48,20 @@ MixtureTuner::MixtureTuner(const KernelSpec& spec, int dimension, const TunerHin
 double MixtureTuner::update(const Histogram& histogram) {
   if (histogram.total() == 0) return 0;
   const double typical = sqrt(histogram.quantile(0.5) / chi_squared_median(histogram.dimension));
-  if (typical > hints_.least_sigma) {
-    if (is_first_ || abs(log(fit_.sigma / typical)) > 1) fit_ = Mixture{0.8 * typical};
-    fit_ = fit_mixture(histogram, fit_, hints_.absorbed_share);
-  } else {
-    fit_ = {hints_.least_sigma, Mixture::kMostNu, 1e-3, 20};
-  }
+  Mixture fit{hints_.least_sigma, Mixture::kMostNu, 1e-3, 20};
+  // It never starts from the last fit, so that a histogram has one answer.
+  if (typical > hints_.least_sigma) fit = fit_mixture(histogram, Mixture{0.8 * typical}, hints_.absorbed_share);
 
-  Mixture used = fit_;
+  Mixture used = fit.with_least_nu(least_nu_ * (1 - fit.tail_share / kCrowdedTail));
   // Annealing keeps residuals within reach, so it need not be wider than a Gaussian that holds all but a few of them.
   // A Gaussian has 99.99% within 3.9 sigmas. Where a few residuals are vital, all count.
   const double reach = hints_.start_sigma > 0 ? sqrt(histogram.quantile(1)) : sqrt(histogram.quantile(0.9999)) / 3.9;
-  used.sigma = std::max({fit_.sigma, std::min(sigma_ / 2, reach), hints_.least_sigma, std::exchange(at_least_, 0)});
+  used.sigma = std::max({used.sigma, std::min(sigma_ / 2, reach), hints_.least_sigma, std::exchange(at_least_, 0)});
   used.tail_share = 1 / (1 + (1 - used.tail_share) / (hints_.tail_odds * used.tail_share));
   const double moved = std::exchange(is_first_, false) ? 1 : abs(log(used.sigma / sigma_));
   sigma_ = used.sigma;
   fitted_.kernel = used.kernel(fitted_.kernel.dimension);
-  fitted_.parameters = {{"sigma", std::max(fit_.sigma > hints_.least_sigma ? fit_.noise() : 0, used.sigma)},
+  fitted_.parameters = {{"sigma", std::max(fit.sigma > hints_.least_sigma ? fit.noise() : 0, used.sigma)},
                         {"core_scale", used.sigma},
                         {"nu", used.nu},
                         {"tail_share", used.tail_share},

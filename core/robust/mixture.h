@@ -19,6 +19,8 @@ struct Mixture {
   [[nodiscard]] double log_density(double t, int dimension) const;
   /// The size that 68% of the core's components stay under, as a Gaussian's do under its sigma.
   [[nodiscard]] double noise() const;
+  /// The same noise and the same tail, with a core of at least so many degrees of freedom.
+  [[nodiscard]] Mixture with_least_nu(double least) const;
 };
 
 /// The `auto` kernel. While residuals lie beyond its reach, its scale at most halves in an update, which anneals a
@@ -29,13 +31,13 @@ class MixtureTuner : public Tuner {
 
   double update(const Histogram& histogram) override;
   void widen(double sigma) override { at_least_ = sigma; }
+  void hold_core(double least_nu) override { least_nu_ = least_nu; }
 
  private:
   TunerHints hints_;
   double sigma_;  ///< as used
-  double at_least_ = 0;
+  double at_least_ = 0, least_nu_ = 0;
   bool is_first_ = true;
-  Mixture fit_;
 };
 
 }  // namespace ba_gpu

@@ -22,6 +22,13 @@ struct FittedKernel {
   [[nodiscard]] double outlier_threshold() const;
 };
 
+/// A mixture's cost is this times the negative log likelihood, as that of least squares is the noise's variance times
+/// it.
+inline double mixture_variance(const Kernel& kernel) {
+  const auto [scale, nu] = kernel.member[0];
+  return scale * scale * nu / (nu + kernel.dimension);
+}
+
 /// Chooses the kernel between iterations. This base class keeps a fixed one.
 class Tuner {
  public:
@@ -37,6 +44,8 @@ class Tuner {
 
   /// Has the next update anneal from at least this sigma.
   virtual void widen(double /*sigma*/) {}
+  /// From the next update on, a mixture's core has at least so many degrees of freedom, whatever the fit.
+  virtual void hold_core(double /*least_nu*/) {}
 
   /// A solve may end only once an update moves the kernel by less than this.
   static constexpr double kSettled = 0.02;

@@ -2,6 +2,7 @@
 
 #include "adjust/conditioning.h"
 #include "adjust/forwarding_backend.h"
+#include "robust/tuner.h"
 #include "survey/rough_start.h"
 
 namespace ba_gpu::survey {
@@ -46,9 +47,7 @@ class PriorBackend final : public ForwardingBackend {
 }  // namespace
 
 double unit_variance(const Kernel& kernel, double pixel_sigma) {
-  if (kernel.family != Shape::mixture) return pixel_sigma * pixel_sigma;
-  const auto [scale, nu] = kernel.member[0];
-  return scale * scale * nu / (nu + kernel.dimension);  // Its cost is this times the negative log likelihood.
+  return kernel.family == Shape::mixture ? mixture_variance(kernel) : pixel_sigma * pixel_sigma;
 }
 
 Survey::Survey(const Problem& problem, const Split& split, const Setup& setup, const Options& options)

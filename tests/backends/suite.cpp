@@ -64,8 +64,10 @@ class Backends : public testing::TestWithParam<Subject> {
     const double motion = largest_residual_change(problem, reference.stepped);
     const ba_gpu::Setup setup(problem, pool_);
     for (const Precision precision : {Precision::mixed, Precision::float64}) {
-      for (const Method method : {Method::matrix_free, Method::explicit_pcg, Method::direct}) {
+      for (const Method method :
+           {Method::matrix_free, Method::wide_matrix_free, Method::explicit_pcg, Method::direct}) {
         if (method == Method::explicit_pcg && !GetParam().has_explicit_pcg) continue;
+        if (method == Method::wide_matrix_free && precision == Precision::float64) continue;
         if (!every_method && method != Method::matrix_free) continue;
         SCOPED_TRACE(testing::Message() << "precision " << static_cast<int>(precision) << ", method "
                                         << static_cast<int>(method));
@@ -224,6 +226,28 @@ TEST_P(Backends, TheCoarseLevelShortensPcgOnAChain) {
   EXPECT_NEAR(iterated.camera_decrease, step_of(*exact).camera_decrease, 1e-3 * iterated.camera_decrease);
 }
 
+TEST_P(Backends, TheCoarseLevelShowsPcgTheSoftModesOfSharedLensesAndMounts) {
+  const Problem problem = make_scene({"uav", 0, 16, 500, 4.3, 0.5, 0, 0.02, true, 2}).truth();
+  const ba_gpu::Setup setup(problem, pool_);
+  std::vector<double> focal(setup.unknowns);
+  focal[setup.unknown_of(0, kFx)] = 1;
+  const auto solve_by = [&](Backend& backend) {
+    backend.linearise({}, 1e-9);
+    const Step step = backend.solve_step({1e-4, 500});
+    const std::vector<double> before = backend.step_by_unknown().step;
+    const double cofactor = backend.cofactor(focal);
+    EXPECT_EQ(backend.step_by_unknown().step, before);
+    return std::pair(step, cofactor);
+  };
+  const auto exact = make_cpu(setup, Precision::float64, pool_, "").backend;
+  ASSERT_TRUE(exact->use(Method::direct));
+  const auto [expected, expected_cofactor] = solve_by(*exact);
+  const auto [step, cofactor] = solve_by(*factory_(setup, Precision::mixed, pool_).backend);
+  EXPECT_LT(step.pcg_steps, 60);
+  EXPECT_NEAR(step.camera_decrease, expected.camera_decrease, 1e-3 * expected.camera_decrease);
+  EXPECT_NEAR(cofactor, expected_cofactor, 0.1 * expected_cofactor);
+}
+
 TEST_P(Backends, GoesOnFromAnothersState) {
   const Problem problem = make_scene(small_scene(4, 50)).start;
   const ba_gpu::Setup setup(problem, pool_);
@@ -265,25 +289,6 @@ TEST_P(Backends, CorrectedResidualsShowTheTrueNoise) {
   EXPECT_LT(sqrt(cost_of(problem) / static_cast<double>(problem.observations.size())), 0.7 * options.noise_px);
 }
 
-TEST_P(Backends, CountsTakenDuringAStepAreThoseOfItsEnd) {
-  Problem problem = make_scene(small_scene(8, 600)).truth();
-  fix_lenses(problem);
-  const ba_gpu::Setup setup(problem, pool_);
-  const Kernel kernel = Mixture{0.5, 100, 0.01}.kernel(2);
-  const auto count = [&](bool foreseen) {
-    const auto backend = factory_(setup, Precision::mixed, pool_).backend;
-    backend->linearise(kernel, 1e-6);
-    backend->solve_step({});
-    if (foreseen) backend->foresee_count(Residuals::corrected);
-    backend->try_step(1);
-    backend->accept();
-    return backend->count_residuals(kernel, Residuals::corrected).histogram;
-  };
-  const Histogram after = count(false), during = count(true);
-  EXPECT_NEAR(during.total(), after.total(), 0.01 * after.total());
-  for (const double share : {0.25, 0.5, 0.9}) EXPECT_NEAR(during.quantile(share) / after.quantile(share), 1, 0.13);
-}
-
 TEST_P(Backends, TuningPhasesMatchTheDoublePrecisionCpu) {
   SceneOptions options = small_scene(10, 500);
   options.outlier_share = 0.25;
@@ -294,6 +299,7 @@ TEST_P(Backends, TuningPhasesMatchTheDoublePrecisionCpu) {
   NoiseField field{std::vector<float>(NoiseGroups::kFirstImage + problem.images.size()),
                    std::vector<float>(problem.images.size(), 1)};
   field.votes[1] = field.votes[2] = 0.5;
+  field.near_limits.assign(problem.images.size(), 0.9F);
   Random random(5);
   for (float& factor : field.factors) factor = static_cast<float>(random.uniform(0.7, 1.4));
 

@@ -43,18 +43,23 @@ struct Places {
 };
 
 template <Family F>
-void weigh(const TileWork& work, const TabulatedKernel& plain, NoiseGroups groups, const float* factors,
+void weigh(const TileWork& work, const TabulatedKernel& plain, NoiseGroups groups, const NoiseField& field,
            float* precision) {
   const TileView<float> tile(work);
+  const float* factors = field.factors.data();
   for (const Run& run : tile.all_runs()) {
     observe<F, float, true>(TileView<float>(work), run, plain);
     const Optics<float> optics = tile.camera(run.image).optics;
+    const float near = field.near_limits.empty() ? 0 : field.near_limits[run.image];
     const float own = factors[NoiseGroups::kFirstImage + run.image];
     std::fill_n(precision + run.first + round_up(run.count, kPacket) - kPacket, kPacket, 1.0F);
     for (std::size_t slot = run.first, end = slot + run.count; slot < end; slot += tile.kStep) {
       const Places<F, float> places(tile, groups, optics, slot);
-      for (std::size_t k = 0; k < tile.kStep; ++k)
-        precision[slot + k] = own * factors[places.regions[k]] * factors[places.depths[k]];
+      const float* p = tile.slot_field(slot, tile.kX);
+      for (std::size_t k = 0; k < tile.kStep; ++k) {
+        precision[slot + k] = own * factors[places.regions[k]] * factors[places.depths[k]] *
+                              trust_at(Vec3<float>{p[k], p[k + kPacket], p[k + 2 * kPacket]}, near);
+      }
     }
   }
 }
@@ -81,22 +86,12 @@ BA_INLINE void add_to_histogram(Batch<S> squares, std::uint64_t* counts) {
 }
 
 /// Puts the factors back where Eliminated finds them.
-template <class S>
-void recall_factors(const TileView<S>& tile) {
-  for (std::size_t point = 0; point < tile.points; point += tile.kStep) {
-    const auto [xx, yx, yy, zx, zy, zz] = tile.factor(point);
-    scatter<false, kPointScratch>(tile.records() + point * kPointScratch, InOrder(),
-                                  std::array{xx, yx, yy, zx, zy, zz, zz, zz});
-  }
-}
-
 template <Family F, class S>
 void count_residuals(const TileWork& work, const Kernel& kernel, Residuals residuals, const CountSink& shared_sink) {
   using T = Batch<S>;
   const TileView<S> tile(work);
   const CountSink sink = shared_sink;
   if (residuals == Residuals::raw) return count_raw(tile, sink);
-  recall_factors(tile);
 
   // Neighbours often share a group, so the lanes add to several copies of it and need not wait for each other.
   constexpr std::size_t kCopies = 4, kRecord = 4;
@@ -115,7 +110,8 @@ void count_residuals(const TileWork& work, const Kernel& kernel, Residuals resid
     for (std::size_t slot = run.first, end = slot + run.count; slot < end; slot += tile.kStep) {
       const Eliminated<F, S> seen(tile, camera, slot);
       const T gain = tile.precision == nullptr ? inflation : inflation * load_as<S>(tile.precision + slot);
-      const Vec2<T> both = gain * corrected_squares(seen.q, copies * seen.weight, tile.residual(slot));
+      const Vec2<T> both = gain * corrected_squares(seen.q, copies * seen.weight,
+                                                    refitted_residual(seen.q, tile.residual(slot), seen.y));
       const auto counts = seen.weight > zero;
       const Vec2<T> t{select(counts, both.x, -one), select(counts, both.y, -one)};
       add_to_histogram(t.x, sink.counts);

@@ -24,7 +24,9 @@ struct Options {
   LinearSolver linear_solver = LinearSolver::automatic;
   int threads = 0;  ///< 0 uses every core that the process may; the result does not depend on it
   int max_iterations = 100;
-  double tolerance = 1e-6;  ///< stop when a step lowers the cost by less than this fraction
+  /// How close to the minimum a solve must come. The default asks for half a standard deviation along any soft mode,
+  /// and the distance goes with the square root: 1e-8 asks for a twentieth. With 0 it goes on while steps gain.
+  double tolerance = 1e-6;
 
   /// Called on the solving thread at the start and after each step. Return false to stop and keep the last
   /// accepted state.

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <limits>
 #include <map>
 #include <string>
 #include <vector>
@@ -10,7 +11,13 @@
 
 namespace ba_gpu {
 
-enum class Termination { converged, max_iterations, cancelled, failed };
+enum class Termination {
+  converged,       ///< what is left to gain is small beside the result's own uncertainty
+  max_iterations,  ///< the limit came first
+  cancelled,       ///< the caller asked to stop
+  failed,          ///< the numbers or the device broke down
+  stalled,         ///< steps stopped gaining before convergence could be shown; a warning says so
+};
 
 const char* to_string(Termination termination);
 
@@ -23,6 +30,15 @@ struct Iteration {
   double damping = 0;
   int pcg_steps = 0;                     ///< 0 for a direct solve
   std::map<std::string, double> kernel;  ///< the kernel's parameters
+};
+
+/// What a solve did to a lens.
+struct LensChange {
+  std::vector<double> params_before, params_after;  ///< as in Lens::params
+  double focal_before = 0, focal_after = 0;         ///< the mean over both axes; NaN for a model without one
+  /// The standard deviation of focal_after. NaN if it is fixed, if more than four lenses are free, or if the solve
+  /// ended far from a minimum.
+  double focal_sigma = std::numeric_limits<double>::quiet_NaN();
 };
 
 struct Summary {
@@ -61,6 +77,13 @@ struct Summary {
   long long redundancy = 0;                               ///< what was measured and kept, less what it had to determine
   std::vector<PriorFit> centre_priors{}, point_priors{};  ///< in the order of Problem::priors
   Covariances covariances{};                              ///< if Options::covariances asks for them
+
+  /// How far the cameras were from the minimum before the last step, in standard deviations of the result, over all
+  /// their unknowns together. NaN if no step was tried.
+  double distance_sigmas = std::numeric_limits<double>::quiet_NaN();
+  std::vector<LensChange> lenses{};  ///< in the order of Problem::lenses
+  /// Where more than four lenses are free: the standard deviation of their mean focal length, as a share of it.
+  double mean_focal_sigma_share = std::numeric_limits<double>::quiet_NaN();
 };
 
 }  // namespace ba_gpu

@@ -1,4 +1,3 @@
-#include "adjust/stopping.h"
 #include "scenes/scoring.h"
 #include "tests/helpers.h"
 
@@ -45,6 +44,16 @@ TEST(AutoKernel, EndsNearTheOracleFromFarOff) {
     Scene scene = calibrated_scene(kind, 0.5, 0.2, 2);
     solve(scene.start);
     EXPECT_LT(pose_error(scene.start, scene.truth()).translation, 5 * oracle_error(scene)) << kind;
+  }
+}
+
+TEST(AutoKernel, EndsNearTheOracleFromAWrongLens) {
+  for (const std::string& kind : scene_kinds()) {
+    SceneOptions options{kind, 0, 24, 2000, 4.3, 0.5, 0.2, 0.1, true};
+    options.focal_error = 0.15;
+    Scene scene = make_scene(options);
+    solve(scene.start);
+    EXPECT_LT(pose_error(scene.start, scene.truth()).translation, 3 * oracle_error(scene)) << kind;
   }
 }
 
@@ -105,29 +114,6 @@ TEST(LongChain, MixedPrecisionMatchesADoubleDirectSolveAlsoAtUtmCoordinates) {
     EXPECT_LT(solve(scene.start, least_squares()).final_cost, least + 0.01);  // The variance is 0.25.
     const double expected = pose_error(exact, scene.truth()).translation;
     EXPECT_NEAR(pose_error(scene.start, scene.truth()).translation, expected, 0.05 * expected);
-  }
-}
-
-TEST(LongChain, AStepThatBendsItIsNoStallHoweverLargeTheCost) {
-  Scene scene = calibrated_scene("car", 0.5, 0);
-  const auto is_bending = [&](double camera_decrease, Shape shape) {
-    ThreadPool pool(1);
-    const ba_gpu::Setup setup(scene.start, pool);
-    Step step;
-    step.valid = true;
-    step.camera_decrease = camera_decrease;
-    const double cost = 0.16 * static_cast<double>(scene.start.observations.size());
-    Kernel kernel;
-    kernel.family = shape;
-    kernel.member[0].scale = 0.1;
-    return !StoppingRule(setup, Options().tolerance).has_stalled({step, true, cost, cost - camera_decrease}, kernel);
-  };
-  const std::vector<Observation> once = scene.start.observations;
-  while (scene.start.observations.size() < 500'000)
-    scene.start.observations.insert(scene.start.observations.end(), once.begin(), once.end());
-  for (const Shape shape : {Shape::l2, Shape::cauchy, Shape::mixture}) {
-    EXPECT_TRUE(is_bending(0.05, shape));
-    EXPECT_FALSE(is_bending(0.001, shape));
   }
 }
 

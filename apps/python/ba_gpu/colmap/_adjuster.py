@@ -18,6 +18,7 @@ _TERMINATIONS = {
     "max_iterations": "NO_CONVERGENCE",
     "cancelled": "USER_SUCCESS",
     "failed": "FAILURE",
+    "stalled": "NO_CONVERGENCE",
 }
 
 

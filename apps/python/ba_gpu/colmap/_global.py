@@ -75,7 +75,7 @@ def global_mapping(
     solves.refine_sensor_from_rig = options.mapper.refine_sensor_from_rig
     solves.ceres.gpu_index = options.mapper.ba_gpu_index
     if solves.ceres.solver_options.function_tolerance == usual_solves.ceres.solver_options.function_tolerance:
-        solves.ceres.solver_options.function_tolerance = 0  # It suits Ceres's exact steps, but would end ours early.
+        solves.ceres.solver_options.function_tolerance = 0  # That stands for our default, which is the tighter.
     positioning.mapper.skip_bundle_adjustment = positioning.mapper.skip_retriangulation = True
     kernel = kernel or ("auto" if kernel_of(solves) == kernel_of(usual_solves) else kernel_of(solves))
 
