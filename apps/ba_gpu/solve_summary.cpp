@@ -4,8 +4,33 @@
 
 #include "ba_gpu/solve.h"
 #include "io/report/kernel_charts.h"
+#include "io/report/lenses.h"
 
 namespace ba_gpu::cli {
+namespace {
+
+Json lenses_json(const Summary& summary) {
+  Json lenses = Json::array();
+  for (const LensChange& lens : summary.lenses) {
+    lenses.push_back({{"focal_before", lens.focal_before},
+                      {"focal_after", lens.focal_after},
+                      {"focal_sigma", lens.focal_sigma},
+                      {"params_before", lens.params_before},
+                      {"params_after", lens.params_after}});
+  }
+  return lenses;
+}
+
+Json focal_lengths_json(const Summary& summary) {
+  const auto spread = [](const FocalSpread& focal) -> Json {
+    return {{"least", focal.least}, {"median", focal.median}, {"most", focal.most}};
+  };
+  return {{"before", spread({summary, &LensChange::focal_before})},
+          {"after", spread({summary, &LensChange::focal_after})},
+          {"mean_sigma_share", summary.mean_focal_sigma_share}};
+}
+
+}  // namespace
 
 void print_iteration(const Iteration& it) {
   if (it.index == 0) fmt::print(stderr, "iter           cost   damping  linear   seconds  kernel\n");
@@ -31,6 +56,7 @@ void print_summary(const Sizes& sizes, const Summary& summary) {
   fmt::print("kernel    {}; {:.1f}% outliers\n", describe(summary.kernel, "px"), 100 * summary.outlier_share);
   for (const auto& [family, evidence] : summary.kernel.evidence())
     fmt::print("evidence  {:<18} {:.1f}\n", family, evidence);
+  for (const auto& [label, line] : lens_facts(summary)) fmt::print("{:<9} {}\n", label, line);
   const auto note = [](std::size_t count, const char* what) {
     if (count > 0) fmt::print("note      {} {}\n", count, what);
   };
@@ -54,6 +80,7 @@ Json summary_json(const std::string& input, const Sizes& sizes, const Summary& s
           {"backend_detail", summary.backend_detail},
           {"termination", to_string(summary.termination)},
           {"message", summary.message},
+          {"distance_sigmas", summary.distance_sigmas},
           {"images", sizes.images},
           {"points", sizes.points},
           {"observations", sizes.observations},
@@ -72,6 +99,8 @@ Json summary_json(const std::string& input, const Sizes& sizes, const Summary& s
           {"warnings", summary.warnings},
           {"inliers_are_reliable", summary.inliers_are_reliable},
           {"kernel", kernel},
+          {"focal_lengths", focal_lengths_json(summary)},
+          {"lenses", lenses_json(summary)},
           {"trace", trace}};
 }
 

@@ -143,6 +143,12 @@ nb::dict solve_model(Model& model, const Options& given, const nb::object& callb
   fields["redundancy"] = summary.redundancy;
   fields["centre_priors"] = from_fits(summary.centre_priors);
   fields["point_priors"] = from_fits(summary.point_priors);
+  fields["distance_sigmas"] = summary.distance_sigmas;
+  fields["mean_focal_sigma_share"] = summary.mean_focal_sigma_share;
+  nb::list changes;
+  for (const auto& [before, after, focal_before, focal_after, sigma] : summary.lenses)
+    changes.append(nb::make_tuple(before, after, focal_before, focal_after, sigma));
+  fields["lenses"] = changes;
   auto& [gauge, centres, rotations, points, lenses] = summary.covariances;
   fields["covariances"] =
       nb::make_tuple(gauge, to_numpy<double>(std::move(centres)), to_numpy<double>(std::move(rotations)),

@@ -4,6 +4,7 @@
 #include "io/bytes/output_file.h"
 #include "io/models/metadata.h"
 #include "io/report/kernel_charts.h"
+#include "io/report/lenses.h"
 #include "io/report/table.h"
 #include "support/statistics.h"
 
@@ -110,6 +111,7 @@ std::string solve_report(const std::string& input, const Snapshot& before, const
       {"cost", figure(summary.initial_cost, 6) + " to " + figure(summary.final_cost, 6)},
       {"kernel", describe(summary.kernel, "px")},
       {"outliers", fmt::format("{:.1f}%", 100 * summary.outlier_share)}};
+  for (auto& fact : lens_facts(summary)) facts.push_back(std::move(fact));
   facts.insert(facts.end(), more_facts.begin(), more_facts.end());
   return html_page("ba_gpu solve: " + input, facts, sections + solve_charts(before, after, summary), summary.warnings);
 }

@@ -12,7 +12,7 @@ from ._kernel import Kernel, Tuning, tune
 from ._priors import CentrePrior, Covariances, LensPrior, PointPrior, PriorFit
 from ._problem import Lens, Problem, read, write
 from ._registration import Odometry, Registration, read_scan, register
-from ._solve import Summary, solve
+from ._solve import LensChange, Summary, solve
 
 __all__ = [
     "BackendError",
@@ -22,6 +22,7 @@ __all__ = [
     "Iteration",
     "Kernel",
     "Lens",
+    "LensChange",
     "LensPrior",
     "Odometry",
     "PointPrior",

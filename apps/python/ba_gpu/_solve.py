@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,15 +25,30 @@ Part = Literal["intrinsics", "focal", "principal-point", "distortion", "poses", 
 
 
 @dataclass(frozen=True)
+class LensChange:
+    """What a solve did to a lens. The focal length is the mean over both axes.
+
+    `focal_sigma` is NaN if it is fixed, if more than four lenses are free, or if the solve ended far from a minimum.
+    """
+
+    params_before: list[float]
+    params_after: list[float]
+    focal_before: float
+    focal_after: float
+    focal_sigma: float
+
+
+@dataclass(frozen=True)
 class Summary:
     """How a solve went. `weights` and `inliers` have an entry for each observation.
 
     `warnings` says what looks wrong with the model. Delete observations by `inliers` only if `inliers_are_reliable`.
     `sigma0` is near 1 if the sigmas of the pixels and the priors are right. `centre_priors` and `point_priors` follow
-    the problem's lists.
+    the problem's lists, and so does `lenses`. `distance_sigmas` is how far the cameras were from the minimum before
+    the last step. `mean_focal_sigma_share` is given where more than four lenses are free.
     """
 
-    termination: Literal["converged", "max_iterations", "cancelled", "failed"]
+    termination: Literal["converged", "max_iterations", "cancelled", "failed", "stalled"]
     message: str
     backend: str
     backend_detail: str
@@ -59,6 +74,16 @@ class Summary:
     centre_priors: list[PriorFit] = field(default_factory=list, repr=False)
     point_priors: list[PriorFit] = field(default_factory=list, repr=False)
     covariances: Covariances | None = None
+    distance_sigmas: float = float("nan")
+    lenses: list[LensChange] = field(default_factory=list, repr=False)
+    mean_focal_sigma_share: float = float("nan")
+
+
+def to_summary(fields: dict[str, Any]) -> Summary:
+    """From what the native solve returns."""
+    wrap_results(fields)
+    fields["lenses"] = [LensChange(*row) for row in fields["lenses"]]
+    return Summary(kernel=Kernel(fields.pop("kernel")), **fields)
 
 
 def _set_fixed(problem: Problem, parts: Part | Iterable[Part], fixed: bool) -> None:
@@ -123,5 +148,4 @@ def solve(
         target._take_state(model)
         if target is not problem:
             _pycolmap.copy_back(target, problem)
-    wrap_results(fields)
-    return Summary(kernel=Kernel(fields.pop("kernel")), **fields)
+    return to_summary(fields)

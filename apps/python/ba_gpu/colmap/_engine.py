@@ -4,9 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import _core
-from .._kernel import Kernel, tune
-from .._priors import wrap_results
-from .._solve import Summary
+from .._kernel import tune
+from .._solve import Summary, to_summary
 from ._bundle import Bundle
 from ._options import changed
 
@@ -76,5 +75,4 @@ class Engine:
             and len(fields["inliers"]) > 0
         ):
             self._learnt = fields["kernel"]
-        wrap_results(fields)
-        return Summary(kernel=Kernel(fields.pop("kernel")), **fields)
+        return to_summary(fields)
