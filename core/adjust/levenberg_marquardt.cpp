@@ -126,7 +126,10 @@ PcgLimits Minimiser::pcg_limits() const {
   const bool is_patient = has_shared_unknowns_ && !is_falling_fast_;
   limits.tolerance = is_patient ? kTightTolerance : kTolerance;
   limits.tight_tolerance = has_shared_unknowns_ ? kTightestTolerance : kTightTolerance;
-  if (damping_.value() <= Damping::kNarrowFloor) limits.small_decrease = test_.small_decrease();
+  if (damping_.value() <= Damping::kNarrowFloor) {
+    limits.small_decrease = test_.small_decrease();
+    limits.max_steps = solver_.most_pcg_steps();
+  }
   if (!is_patient) limits.cost = now_.cost - now_.point_decrease;
   return limits;
 }

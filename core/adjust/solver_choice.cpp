@@ -20,6 +20,12 @@ void SolverChoice::reconsider(double pcg_steps) {
   if (method && *method != method_) switch_to(*method);
 }
 
+int SolverChoice::most_pcg_steps() const {
+  constexpr int kLongRun = 100;  // An exact step on a chain costs 60 to 100.
+  const bool has_cheaper = is_free_ && method_ == Method::matrix_free && backend_.cheaper_than(kLongRun);
+  return has_cheaper ? kLongRun : PcgLimits().max_steps;
+}
+
 void SolverChoice::widen() {
   constexpr double kAffordable = 1000;  // In PCG steps: two solves that run to their limit.
   reconsider(kAffordable);

@@ -15,6 +15,8 @@ class SolverChoice {
 
   /// Changes the method, if the choice is free and another costs less than this many PCG steps.
   void reconsider(double pcg_steps);
+  /// Where a long PCG run should be cut short: at its usual limit, or once another method would have been cheaper.
+  [[nodiscard]] int most_pcg_steps() const;
   /// Call when float32 has met its limit. It turns to float64, by a factor or an assembled matrix if one is affordable.
   void widen();
 
