@@ -16,8 +16,7 @@ constexpr double kMostClimb = 100;
 constexpr int kMostCorrections = 2;
 constexpr double kCorrectionTolerance = 0.02;
 /// PCG's tolerances (see PcgLimits). A soft mode shows only after a run of steps that gain little. That is waited for
-/// where it may end the solve. With a shared unknown its mode is the longest part of the way, so then it is waited for
-/// as soon as a step no longer halves the cost.
+/// where it may end the solve, and always with a shared unknown, whose mode is then the longest part of the way.
 constexpr double kTolerance = 0.3, kTightTolerance = 5e-3, kTightestTolerance = 1e-4;
 
 }  // namespace
@@ -93,7 +92,6 @@ Minimiser::Attempt Minimiser::take_step(const Kernel& kernel) {
     backend_.accept();
     damping_.after_success(stretch == 1 ? gain / promise : 1);
     attempt.gain = gain;
-    is_falling_fast_ = gain > now_.cost / 2;
   } else if (stretch == 1 && attempt.verdict != Verdict::converged) {
     damping_.after_failure();
   }
@@ -123,14 +121,13 @@ double Minimiser::correct(const Kernel& kernel) {
 
 PcgLimits Minimiser::pcg_limits() const {
   PcgLimits limits;
-  const bool is_patient = has_shared_unknowns_ && !is_falling_fast_;
-  limits.tolerance = is_patient ? kTightTolerance : kTolerance;
+  limits.tolerance = has_shared_unknowns_ ? kTightTolerance : kTolerance;
   limits.tight_tolerance = has_shared_unknowns_ ? kTightestTolerance : kTightTolerance;
   if (damping_.value() <= Damping::kNarrowFloor) {
     limits.small_decrease = test_.small_decrease();
     limits.max_steps = solver_.most_pcg_steps();
   }
-  if (!is_patient) limits.cost = now_.cost - now_.point_decrease;
+  if (!has_shared_unknowns_) limits.cost = now_.cost - now_.point_decrease;
   return limits;
 }
 

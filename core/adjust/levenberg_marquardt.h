@@ -58,7 +58,7 @@ class Minimiser {
   Backend& backend_;
   Trace& trace_;
   int last_iteration_;
-  bool has_shared_unknowns_, has_started_ = false, has_stepped_ = false, is_falling_fast_ = true;
+  bool has_shared_unknowns_, has_started_ = false, has_stepped_ = false;
   Damping damping_;
   Stretch stretch_;
   SolverChoice solver_;
