@@ -81,6 +81,12 @@ struct Step {
 /// The cameras' step, and the diagonal of the normal matrix before the points are eliminated.
 struct StepByUnknown {
   std::vector<double> step, diagonal;
+
+  [[nodiscard]] double square_on_diagonal() const {
+    double sum = 0;
+    for (std::size_t k = 0; k < step.size(); ++k) sum += diagonal[k] * step[k] * step[k];
+    return sum;
+  }
 };
 
 /// Owns the layout of a problem and does its sums. Every call gives the same bits on every run.

@@ -81,25 +81,27 @@ ConvergenceTest::Verdict ConvergenceTest::judge(Backend& backend, const Step& st
     are_cofactors_stale_ = true;
     return Verdict::far;
   }
-  if (of_cameras > loosest() || !is_undamped || !step.is_complete) return is_small ? Verdict::unproven : Verdict::near;
-  const Verdict verdict = judge_modes(backend, cameras, damping);
+  if (!is_undamped) return is_small ? Verdict::unproven : Verdict::near;
+
+  const StepByUnknown by_unknown = backend.step_by_unknown();
+  is_too_soft_for_float_ |= in_sigmas(damping * by_unknown.square_on_diagonal()) > kMostDampedShare * cameras;
+  if (of_cameras > loosest() || !step.is_complete) return is_small ? Verdict::unproven : Verdict::near;
+  const Verdict verdict = judge_modes(backend, by_unknown, cameras, damping);
   return is_small ? verdict : Verdict::near;
 }
 
 /// Of an undamped step that is `cameras` long, and small overall.
-ConvergenceTest::Verdict ConvergenceTest::judge_modes(Backend& backend, double cameras, double damping) {
+ConvergenceTest::Verdict ConvergenceTest::judge_modes(Backend& backend, const StepByUnknown& step, double cameras,
+                                                      double damping) {
   // With a_i sigmas along a mode of curvature e_i, x^T D x is the sum of a_i^2 / e_i. So kSoft times it bounds a_i^2
   // for every soft mode.
-  const StepByUnknown step = backend.step_by_unknown();
-  double on_diagonal = 0;
-  for (std::size_t k = 0; k < step.step.size(); ++k) on_diagonal += step.diagonal[k] * step.step[k] * step.step[k];
+  const double on_diagonal = step.square_on_diagonal();
   const double soft = std::min(cameras, in_sigmas(kSoft * on_diagonal));
   double excess = std::max(cameras / camera_limit_, soft / kSoftLimit);
   if (excess <= loosest()) excess = std::max(excess, focal_distance(backend, step) / kFocalLimit);
 
   const double damped = in_sigmas(damping * on_diagonal);
   const bool may_have_less = damping > Damping::kWideFloor;
-  is_too_soft_for_float_ |= damped > kMostDampedShare * cameras;
   const bool is_held_back = damped > kMostDamped * loosest() || (may_have_less && is_too_soft_for_float_);
   excess_ = is_held_back && may_have_less ? HUGE_VAL : excess;
   return excess > scale_ ? Verdict::near : is_held_back ? Verdict::unproven : Verdict::converged;

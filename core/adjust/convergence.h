@@ -59,7 +59,7 @@ class ConvergenceTest {
   [[nodiscard]] double in_sigmas(double square) const;
   /// The factor on the limits, or 1 if that is more. Steps within it are looked at closely.
   [[nodiscard]] double loosest() const { return std::max(scale_, 1.0); }
-  Verdict judge_modes(Backend& backend, double cameras, double damping);
+  Verdict judge_modes(Backend& backend, const StepByUnknown& step, double cameras, double damping);
   [[nodiscard]] double focal_distance(Backend& backend, const StepByUnknown& step);
 
   const Setup& setup_;
