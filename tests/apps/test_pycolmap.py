@@ -51,6 +51,22 @@ def test_projection_matches(name, strength):
 
 
 @pytest.mark.parametrize("name", REAL)
+def test_a_perturbed_real_model_comes_back_to_its_cost(data, name):
+    # A point at a camera's centre fits that view whatever the pixel. No solve can come back to that, and the side of
+    # the camera on which the point then ends is chance.
+    model = pycolmap.Reconstruction(data / "colmap" / name)
+    centres = np.array([image.projection_center() for image in model.images.values()])
+    for key, point in list(model.points3D.items()):
+        if np.linalg.norm(centres - point.xyz, axis=1).min() < 1e-6:
+            model.delete_point3D(key)
+    original, rng = their_cost(model), np.random.default_rng(0)
+    for frame in model.frames.values():
+        frame.rig_from_world.translation = frame.rig_from_world.translation * rng.normal(1, 1e-3, 3)
+    summary = ba_gpu.solve(model, "l2", free="principal-point")
+    assert summary.final_cost < 1.0001 * original < summary.initial_cost
+
+
+@pytest.mark.parametrize("name", REAL)
 def test_pycolmap_sees_the_refined_real_models(run, load, data, name):
     problem = ba_gpu.read(data / "colmap" / name)
     original = (problem.residuals() ** 2).sum() / 2
@@ -65,7 +81,7 @@ def test_pycolmap_sees_the_refined_real_models(run, load, data, name):
     # Some text models give quaternions to six digits, which pycolmap uses without normalising them.
     assert their_cost(before) == pytest.approx(original, rel=1e-5)
     assert their_cost(after) == pytest.approx(summary["final_cost"], rel=1e-7)
-    assert summary["final_cost"] < 1.0001 * original < summary["initial_cost"]
+    assert summary["final_cost"] < summary["initial_cost"]
     for key, image in before.images.items():
         assert (after.images[key].name, len(after.images[key].points2D)) == (image.name, len(image.points2D))
     # pycolmap has no error for a point behind a camera. One model comes with a point 1e-10 from a camera's centre,
