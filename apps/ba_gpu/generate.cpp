@@ -25,6 +25,7 @@ int run_generate(GenerateArguments& arguments) {
   save(arguments.output);
   result.problem.poses = scene.true_poses;
   result.problem.points = std::move(scene.true_points);
+  result.problem.lenses = scene.true_lenses;
   save(arguments.truth);
   if (!arguments.labels.empty()) {
     std::string text = "outlier\n";

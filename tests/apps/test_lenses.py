@@ -14,6 +14,11 @@ def block(run):
     return "block"
 
 
+def test_the_truth_of_a_scene_has_the_true_lens(run):
+    run("generate", "uav", "--shared-lens", "--focal-error", 0.1, "-o", "start", "--truth", "truth")
+    assert [ba_gpu.read(name).lenses[0].params[0] for name in ("start", "truth")] == pytest.approx([990, 900])
+
+
 def test_the_command_gives_the_lens_before_and_after(run, load, block):
     done = run(block, "-o", "out", "--json", "a.json", "--report", "a.html")
     summary = load("a.json")
