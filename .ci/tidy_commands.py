@@ -16,7 +16,7 @@ def main() -> None:
     entries = {}
     for build in builds:
         for entry in json.loads((build / "compile_commands.json").read_text()):
-            if not re.search(r"\.cu$|/cuda/(libraries|device|nccl_link|stream)|/nanobind/", entry["file"]):
+            if not re.search(r"\.cu$|/cuda/runtime/|/nanobind/", entry["file"]):
                 entries[entry["file"]] = entry | {"command": ONLY_GCC.sub("", entry["command"])}
     (output / "compile_commands.json").write_text(json.dumps(list(entries.values())))
     print(*sorted(entries, key=lambda name: "Unity" not in name), sep="\n")  # The slowest first.

@@ -1,5 +1,5 @@
-file(GLOB sources CONFIGURE_DEPENDS *.cpp support/*.cpp geometry/*.cpp robust/*.cpp adjust/*.cpp cpu/*.cpp survey/*.cpp
-     scenes/*.cpp registration/*.cpp smoothing/*.cpp)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
+list(FILTER sources EXCLUDE REGEX /cpu/simd/)
 add_library(ba_gpu_core STATIC)
 compile_as_one(ba_gpu_core SOURCES ${sources} RELEASE_FLAGS ${release_flags})
 target_include_directories(ba_gpu_core PUBLIC

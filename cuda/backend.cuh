@@ -2,11 +2,11 @@
 
 #include <map>
 
-#include "adjust/coarse_schedule.h"
-#include "adjust/pcg.h"
+#include "adjust/schur/coarse_schedule.h"
+#include "adjust/schur/pcg.h"
 #include "cuda/coarse_level.cuh"
+#include "cuda/kernels/point_kernels.cuh"
 #include "cuda/method_planner.cuh"
-#include "cuda/point_kernels.cuh"
 #include "cuda/point_store.cuh"
 
 namespace ba_gpu::gpu {

@@ -1,3 +1,3 @@
-#include "build_id.h"
+#include "driver/build_id.h"
 
 extern "C" __attribute__((visibility("default"))) const char* ba_gpu_cuda_build_id() { return ba_gpu::kBuildId; }

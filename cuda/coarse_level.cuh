@@ -1,14 +1,14 @@
 #pragma once
 
-#include "adjust/coarse_space.h"
-#include "cuda/coarse_kernels.cuh"
+#include "adjust/schur/coarse_space.h"
 #include "cuda/cost_model.h"
-#include "cuda/dense_inverse.cuh"
-#include "cuda/rank_sums.cuh"
+#include "cuda/kernels/coarse_kernels.cuh"
+#include "cuda/kernels/dense_inverse.cuh"
+#include "cuda/runtime/rank_sums.cuh"
 
 namespace ba_gpu::gpu {
 
-/// Sums the coarse level (see adjust/coarse_modes.h) and inverts it, without a word to the host.
+/// Sums the coarse level (see adjust/schur/coarse_modes.h) and inverts it, without a word to the host.
 class CoarseLevel {
  public:
   /// Null if it is too fine to invert densely.

@@ -2,8 +2,8 @@
 // Rough seconds on a consumer card, from counts alone. Only their ratios are used, to choose a linear solver.
 // The rates are assumptions, not measurements.
 
-#include "adjust/backend.h"
-#include "adjust/point_block.h"
+#include "adjust/schur/backend.h"
+#include "adjust/schur/point_block.h"
 
 namespace ba_gpu::gpu {
 

@@ -2,11 +2,11 @@
 
 #include <optional>
 
-#include "adjust/graph.h"
-#include "adjust/reduced_system.h"
-#include "cuda/device_executor.cuh"
-#include "cuda/image_kernels.cuh"
-#include "cuda/libraries.h"
+#include "adjust/schur/reduced_system.h"
+#include "adjust/setup/graph.h"
+#include "cuda/kernels/image_kernels.cuh"
+#include "cuda/runtime/device_executor.cuh"
+#include "cuda/runtime/libraries.h"
 
 namespace ba_gpu::gpu {
 

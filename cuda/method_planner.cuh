@@ -1,9 +1,9 @@
 #pragma once
 
 #include "cuda/cost_model.h"
-#include "cuda/device.h"
 #include "cuda/explicit_system.cuh"
-#include "cuda/pattern.cuh"
+#include "cuda/kernels/pattern.cuh"
+#include "cuda/runtime/device.h"
 
 namespace ba_gpu::gpu {
 

@@ -1,7 +1,7 @@
 // The module's entry point: finds a device, checks its memory and its arithmetic, and hands over a back end.
 
-#include "backends.h"
 #include "cuda/backend.cuh"
+#include "driver/backends.h"
 #include "geometry/camera_models.h"
 
 namespace ba_gpu::gpu {

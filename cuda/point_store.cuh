@@ -1,8 +1,8 @@
 #pragma once
 
-#include "adjust/camera_state.h"
-#include "cuda/count_kernels.cuh"
-#include "cuda/device_executor.cuh"
+#include "adjust/schur/camera_state.h"
+#include "cuda/kernels/count_kernels.cuh"
+#include "cuda/runtime/device_executor.cuh"
 
 namespace ba_gpu::gpu {
 

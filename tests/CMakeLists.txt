@@ -7,10 +7,11 @@ function(add_test_objects name)
 endfunction()
 
 add_test_objects(test_helpers helpers.cpp)
-add_test_objects(backend_suite backends/dense_reference.cpp backends/suite.cpp)
-file(GLOB core_tests CONFIGURE_DEPENDS core/*.cpp core/*/*.cpp)
-add_test_objects(core_tests ${core_tests} backends/native.cpp)
-file(GLOB io_tests CONFIGURE_DEPENDS io/*.cpp)
+add_test_objects(backend_suite core/adjust/schur/dense_reference.cpp core/adjust/schur/backend_suite.cpp)
+file(GLOB_RECURSE core_tests CONFIGURE_DEPENDS core/*_test.cpp)
+list(FILTER core_tests EXCLUDE REGEX ceres_loss_test)
+add_test_objects(core_tests ${core_tests})
+file(GLOB_RECURSE io_tests CONFIGURE_DEPENDS io/*.cpp)
 add_test_objects(io_tests ${io_tests} fuzz/targets.cpp fuzz/mutation_test.cpp)
 
 add_test_objects(fuzzer_entry fuzz/fuzzer.cpp)  # `make fuzz` links it; here it is only kept compiling.
@@ -19,7 +20,7 @@ add_executable(ba_gpu_tests)
 target_link_libraries(ba_gpu_tests PRIVATE test_helpers backend_suite core_tests io_tests)
 set_target_properties(ba_gpu_tests PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})  # Beside the CUDA module.
 
-add_library(foreign_module MODULE backends/foreign_module.cpp)
+add_library(foreign_module MODULE core/driver/foreign_module.cpp)
 add_dependencies(ba_gpu_tests foreign_module)
 target_compile_definitions(core_tests PRIVATE FOREIGN_MODULE="$<TARGET_FILE:foreign_module>")
 
@@ -41,7 +42,7 @@ gtest_discover_tests(ba_gpu_emulator_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VAL
 
 find_package(Ceres QUIET)
 if(Ceres_FOUND)
-  add_executable(ba_gpu_ceres_tests ceres/loss_test.cpp)
+  add_executable(ba_gpu_ceres_tests core/include/ceres_loss_test.cpp)
   target_link_libraries(ba_gpu_ceres_tests PRIVATE ba_gpu_core Ceres::ceres GTest::gtest_main)
   target_compile_options(ba_gpu_ceres_tests PRIVATE $<$<CONFIG:Release>:-O0>)
   gtest_discover_tests(ba_gpu_ceres_tests DISCOVERY_MODE PRE_TEST)

@@ -3,8 +3,8 @@
 #include <fstream>
 
 #include "ba_gpu/solve.h"
-#include "backend_check.h"
 #include "commands.h"
+#include "driver/backend_check.h"
 #include "io/report/table.h"
 #include "support/joined.h"
 

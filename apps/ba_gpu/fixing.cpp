@@ -5,7 +5,7 @@
 #include <charconv>
 #include <map>
 
-#include "adjust/gauge.h"
+#include "adjust/setup/gauge.h"
 #include "io/models/metadata.h"
 #include "support/function_ref.h"
 

@@ -5,7 +5,7 @@
 #include <malloc.h>
 #include <unistd.h>
 
-#include "backends.h"
+#include "driver/backends.h"
 
 namespace ba_gpu::cli {
 

@@ -1,6 +1,7 @@
 #include "solve.h"
 
-#include "backends.h"
+#include "driver/backends.h"
+#include "driver/shards.h"
 #include "io/bytes/output_file.h"
 #include "io/models/formats.h"
 #include "io/models/metadata.h"
@@ -9,7 +10,6 @@
 #include "io/shards/dealt_problem.h"
 #include "io/survey/results.h"
 #include "launch.h"
-#include "shards.h"
 #include "solve_summary.h"
 #include "support/fingerprint.h"
 #include "support/stopwatch.h"

@@ -6,7 +6,7 @@
 
 #include "ba_gpu/io.h"
 #include "ba_gpu/solve.h"
-#include "lease.h"
+#include "driver/lease.h"
 #include "scenes/scene.h"
 #include "support/statistics.h"
 #include "support/stopwatch.h"

@@ -3,7 +3,7 @@
 #include <cholmod.h>
 #include <fmt/format.h>
 
-#include "adjust/image_graph.h"
+#include "adjust/setup/image_graph.h"
 #include "ba_gpu/io.h"
 #include "cpu/cpu_backend.h"
 #include "cpu/skyline.h"

@@ -2,14 +2,14 @@
 
 #include <memory>
 
-#include "adjust/coarse_space.h"
+#include "adjust/schur/coarse_space.h"
 #include "cpu/host_executor.h"
 #include "cpu/skyline.h"
 #include "cpu/tile_clusters.h"
 
 namespace ba_gpu::cpu {
 
-/// Sums the coarse level (see adjust/coarse_modes.h) by tiles, and factors it within its envelope.
+/// Sums the coarse level (see adjust/schur/coarse_modes.h) by tiles, and factors it within its envelope.
 class CoarseLevel {
  public:
   /// A thread's share of the assembly.

@@ -3,8 +3,8 @@
 #include <cstring>
 #include <numeric>
 
-#include "adjust/coarse_schedule.h"
-#include "adjust/pcg.h"
+#include "adjust/schur/coarse_schedule.h"
+#include "adjust/schur/pcg.h"
 #include "cpu/coarse_level.h"
 #include "cpu/direct_solver.h"
 #include "cpu/residual_counter.h"

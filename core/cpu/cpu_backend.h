@@ -3,7 +3,7 @@
 #include <memory>
 #include <vector>
 
-#include "adjust/backend.h"
+#include "adjust/schur/backend.h"
 #include "ba_gpu/options.h"
 #include "support/thread_pool.h"
 

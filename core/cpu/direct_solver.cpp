@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "adjust/image_graph.h"
+#include "adjust/setup/image_graph.h"
 
 namespace ba_gpu::cpu {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "adjust/reduced_system.h"
+#include "adjust/schur/reduced_system.h"
 #include "cpu/host_executor.h"
 #include "cpu/reduced_matrix.h"
 #include "cpu/tile_tracks.h"

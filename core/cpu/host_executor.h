@@ -3,13 +3,13 @@
 #include <algorithm>
 #include <vector>
 
-#include "adjust/executor.h"
+#include "adjust/schur/executor.h"
 #include "support/buffer.h"
 #include "support/thread_pool.h"
 
 namespace ba_gpu::cpu {
 
-/// The Executor (see adjust/executor.h) of the host. Short loops stay on the calling thread.
+/// The Executor (see adjust/schur/executor.h) of the host. Short loops stay on the calling thread.
 class HostExecutor {
  public:
   template <class T>

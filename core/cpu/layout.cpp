@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "adjust/tracks.h"
+#include "adjust/setup/tracks.h"
 
 namespace ba_gpu::cpu {
 namespace {

@@ -3,7 +3,7 @@
 // camera's values are broadcasts and its sums stay in registers. A tile belongs to one thread at a time, and the
 // runs' sums are added in a fixed order: no conflicts, and the same bits for any number of threads.
 
-#include "adjust/setup.h"
+#include "adjust/setup/setup.h"
 #include "support/buffer.h"
 #include "support/thread_pool.h"
 

@@ -3,8 +3,8 @@
 
 #include <span>
 
-#include "adjust/backend.h"
-#include "adjust/coarse_modes.h"
+#include "adjust/schur/backend.h"
+#include "adjust/schur/coarse_modes.h"
 #include "cpu/layout.h"
 #include "robust/tabulated.h"
 

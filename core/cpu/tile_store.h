@@ -1,6 +1,6 @@
 #pragma once
 
-#include "adjust/camera_state.h"
+#include "adjust/schur/camera_state.h"
 #include "cpu/host_executor.h"
 #include "cpu/passes.h"
 

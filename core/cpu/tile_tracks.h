@@ -1,6 +1,6 @@
 #pragma once
 
-#include "adjust/reseat.h"
+#include "adjust/tuning/reseat.h"
 #include "cpu/passes.h"
 
 namespace ba_gpu::cpu {
@@ -8,7 +8,7 @@ namespace ba_gpu::cpu {
 /// A tile's slots regrouped by point, for the work that needs a whole track at once. Reused from tile to tile.
 class TileTracks {
  public:
-  /// The Track of adjust/reseat.h.
+  /// The Track of adjust/tuning/reseat.h.
   struct Track {
     const TileWork& tile;
     const Camera<double>* cameras;

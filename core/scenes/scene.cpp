@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "adjust/point_block.h"
+#include "adjust/schur/point_block.h"
 #include "ba_gpu/error.h"
 #include "geometry/camera_models.h"
 #include "geometry/rigid.h"

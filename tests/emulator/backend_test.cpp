@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "backend_check.h"
 #include "cuda/cost_model.h"
-#include "tests/backends/suite.h"
+#include "driver/backend_check.h"
+#include "tests/core/adjust/schur/backend_suite.h"
 #include "tests/emulator/device.h"
 #include "tests/helpers.h"
 

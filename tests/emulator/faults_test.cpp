@@ -2,7 +2,7 @@
 
 #include <numeric>
 
-#include "cuda/reduce.cuh"
+#include "cuda/runtime/reduce.cuh"
 #include "tests/emulator/device.h"
 #include "tests/helpers.h"
 

@@ -2,7 +2,7 @@
 
 #include <nccl.h>
 
-#include "tests/backends/suite.h"
+#include "tests/core/adjust/schur/backend_suite.h"
 #include "tests/emulator/device.h"
 #include "tests/thread_ranks.h"
 

@@ -1,5 +1,5 @@
 #pragma once
-// The inner loops of the coarse level's assembly (see adjust/coarse_modes.h).
+// The inner loops of the coarse level's assembly (see adjust/schur/coarse_modes.h).
 
 #include "cpu/simd/tile_view.h"
 

@@ -1,9 +1,9 @@
 #pragma once
-// Re-seating (see adjust/reseat.h) with a point in each lane.
+// Re-seating (see adjust/tuning/reseat.h) with a point in each lane.
 
 #include <vector>
 
-#include "adjust/reseat.h"
+#include "adjust/tuning/reseat.h"
 #include "cpu/simd/linearise.h"
 
 namespace ba_gpu::cpu {

@@ -2,7 +2,7 @@
 
 #include <span>
 
-#include "adjust/point_block.h"
+#include "adjust/schur/point_block.h"
 #include "cpu/passes.h"
 #include "cpu/simd/batch.h"
 

@@ -1,0 +1,40 @@
+#include "adjust/tuning/outer_loop.h"
+
+#include "adjust/minimise/levenberg_marquardt.h"
+#include "adjust/tuning/reseat_schedule.h"
+
+namespace ba_gpu {
+namespace {
+
+using Outcome = Minimiser::Outcome;
+
+/// Near the minimum and under a steady kernel, this many steps are taken between two fits. Otherwise it is one.
+constexpr int kSteadySteps = 4;
+
+}  // namespace
+
+Certainty minimise(const Setup& setup, Backend& backend, KernelSchedule& schedule, const Options& options,
+                   Trace& trace) {
+  Minimiser minimiser = trace.timed("layout", [&] { return Minimiser(setup, backend, options, trace); });
+  ReseatSchedule reseating(backend, setup);
+  for (Outcome outcome = Outcome::far; outcome != Outcome::ended;) {
+    const bool is_near = outcome != Outcome::far, is_at_rest = is_near && outcome != Outcome::near;
+    const bool has_changed = trace.timed("tune", [&] {
+      if (trace.next_index() > options.max_iterations && !is_at_rest) return true;  // No step would follow.
+      const bool has_new_kernel = schedule.update(backend, is_near, is_at_rest);
+      return reseating.update(schedule, is_near, minimiser.evaluation().cramped) || has_new_kernel;
+    });
+    if (is_at_rest && !has_changed) {
+      if (outcome == Outcome::stalled) {
+        trace.finish(Termination::stalled, "the steps gain no more, but the minimum could not be shown to be near");
+      } else {
+        trace.finish(Termination::converged, "what is left to gain is far within the uncertainty");
+      }
+      break;
+    }
+    outcome = minimiser.run(schedule.fitted(), schedule.variance(), is_near && schedule.is_steady() ? kSteadySteps : 1);
+  }
+  return {minimiser.test().distance(), minimiser.test().focal_cofactors()};
+}
+
+}  // namespace ba_gpu

@@ -1,0 +1,19 @@
+#pragma once
+
+#include "adjust/minimise/trace.h"
+#include "adjust/tuning/kernel_schedule.h"
+
+namespace ba_gpu {
+
+/// What the test of convergence last saw; see ConvergenceTest.
+struct Certainty {
+  double distance = NAN;
+  std::vector<double> focal_cofactors;
+};
+
+/// The outer loop: it fits the kernel, re-seats points, and lets the Minimiser run, until the Minimiser is at rest
+/// under a kernel that a further fit leaves as it is. The last accepted state stays in the back end.
+Certainty minimise(const Setup& setup, Backend& backend, KernelSchedule& schedule, const Options& options,
+                   Trace& trace);
+
+}  // namespace ba_gpu

@@ -1,0 +1,59 @@
+#pragma once
+
+#include "cpu/reduced_matrix.h"
+#include "geometry/linear.h"
+
+namespace ba_gpu {
+
+/// The factor on variances that assume the stated sigmas. Without redundancy there is no sigma0, and they stand.
+inline double variance_factor(double sigma0) { return std::isnan(sigma0) ? 1 : sigma0 * sigma0; }
+
+/// Up to three values, to first order in the cameras' unknowns.
+struct Functional {
+  struct Term {
+    Index position;  ///< in the matrix
+    Vec3d slope;
+  };
+  std::vector<Term> terms;
+};
+
+/// The inverse of the reduced matrix where two images share a point, which is all that the covariance of a camera or
+/// a point needs. Where no prior holds the gauge, the poses' mean rotation, mean centre and spread do.
+///
+/// What nothing determines is held by a faint damping alone. A few solves with random vectors show how much of a
+/// variance comes from that, and so tell it from what is merely uncertain.
+class ReducedInverse {
+ public:
+  /// Nothing if the matrix is too large.
+  static std::optional<ReducedInverse> make(const Setup& setup, const State& state, const cpu::Weighting& weighting,
+                                            ThreadPool& pool);
+
+  void add(Functional& functional, Index image, const ByImage& slope) const;
+  /// For observations of unit variance. Rows and columns that are undetermined are NaN. It sorts the terms.
+  [[nodiscard]] Matrix3 covariance(Functional& functional) const;
+  /// Between two unknowns of one lens.
+  [[nodiscard]] double covariance(Index unknown, Index other) const;
+
+ private:
+  static constexpr int kProbes = 8;
+  /// A few vectors over the unknowns, by position. A motion that is not free is a vector of zeros.
+  using Probes = std::vector<Small<kProbes>>;
+  using Motions = std::vector<Motion>;
+
+  ReducedInverse(const Setup& setup, cpu::ReducedMatrix reduced) : setup_(&setup), reduced_(std::move(reduced)) {}
+
+  bool invert(const State& state, double damping, ThreadPool& pool);
+  [[nodiscard]] Motions gauge_motions(const State& state) const;
+  [[nodiscard]] Motions gauge_constraints(const State& state) const;
+  template <int N>
+  [[nodiscard]] std::vector<Small<N>> solve(std::vector<Small<N>> right, ThreadPool& pool) const;
+
+  const Setup* setup_;
+  cpu::ReducedMatrix reduced_;
+  // With G the gauge's motions, M what measures them and Q any inverse, the one wanted is (I - G M) Q (I - G M)^T.
+  Probes probes_;
+  Motions motions_, solved_;  // G and Q M^T
+  Matrix7 drift_;             // M Q M^T
+};
+
+}  // namespace ba_gpu

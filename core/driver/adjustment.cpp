@@ -1,0 +1,208 @@
+// One solve from beginning to end, on whatever back end it is given.
+
+#include <fmt/format.h>
+
+#include <climits>
+
+#include "adjust/schur/rank_backend.h"
+#include "adjust/setup/conditioning.h"
+#include "adjust/setup/gauge.h"
+#include "adjust/tuning/outer_loop.h"
+#include "assess/assessment.h"
+#include "assess/covariances.h"
+#include "assess/diagnosis.h"
+#include "assess/lenses.h"
+#include "driver/backends.h"
+#include "driver/lease.h"
+#include "driver/shards.h"
+#include "priors/survey.h"
+
+namespace ba_gpu {
+namespace {
+
+class Adjustment {
+ public:
+  Adjustment(Problem& problem, const Options& options, const Stopwatch& clock, ThreadPool& pool, Ranks& ranks,
+             const Watcher& watcher)
+      : problem_(problem),
+        options_(options),
+        clock_(clock),
+        pool_(pool),
+        watcher_(watcher),
+        split_(problem.priors.empty() ? nullptr : std::make_unique<survey::Split>(problem)),
+        ties_(split_ ? split_->ties : problem),
+        setup_(ties_, pool, split_ ? split_->shape : PriorShape(), ranks),
+        survey_(split_ ? std::make_unique<survey::Survey>(problem, *split_, setup_, options) : nullptr),
+        trace_([this](const Iteration& iteration) { return goes_on(iteration); }, clock, summary_) {
+    if (options.covariances && !setup_.holds.empty())
+      throw InputError("there are no covariances where a part of a pose is held");
+    summary_.phase_seconds["layout"] = clock.seconds();
+  }
+
+  Summary run(const BackendFactory& factory) {
+    do {
+      schedule_ = trace_.timed("layout", [&] { return std::make_unique<KernelSchedule>(options_, setup_, pool_); });
+      state_ = minimise_anywhere(trace_.timed("layout", [&] { return factory(setup_, options_.precision, pool_); }));
+      if (state_ && !trace_.timed("finish", [&] { return restore_gauge(setup_, *state_, pool_); })) {
+        faults_.emplace_back(
+            "A held coordinate of a translation has moved, as no scale of the result meets it. The result keeps the "
+            "poses' spread.");
+      }
+    } while (survey_ && trace_.timed("priors", [&] { return review_priors(); }));
+    const std::vector<Lens> lenses_before = ties_.lenses;
+    const double squares = trace_.timed("finish", [&] { return assess_result(); });
+    weigh_result(squares, lenses_before);
+    if (survey_) survey_->report(summary_);
+    if (survey_) survey_->write_back(problem_);
+    summary_.warnings.insert(summary_.warnings.end(), faults_.begin(), faults_.end());
+    summary_.seconds = clock_.seconds();
+    return std::move(summary_);
+  }
+
+ private:
+  bool goes_on(const Iteration& iteration) {
+    const auto current = [&] {
+      State state = running_->download();
+      restore_gauge(setup_, state, pool_);
+      Problem now{ties_.poses, ties_.mounts, ties_.lenses, {}, ties_.points, {}, {}, {}, ties_.pose_holds};
+      write_back(setup_, state, now, pool_);
+      return now;
+    };
+    const bool may = !watcher_ || watcher_(iteration, current);
+    return setup_.ranks.all(may && (!options_.progress || options_.progress(iteration)));
+  }
+
+  /// Minimises, and returns the state that it reached; nothing if that is the start. After a fault of the device it
+  /// goes on on the CPU if it may, from the last state that the host holds, and leaves a warning.
+  std::optional<State> minimise_anywhere(ChosenBackend chosen) {
+    for (Options options = options_;;) {
+      // After lost steps, or for other priors, the count starts again.
+      options.max_iterations =
+          options_.max_iterations + std::min(trace_.next_index(), INT_MAX - 1 - options_.max_iterations);
+      summary_.backend = chosen.name;
+      summary_.backend_detail = chosen.detail;
+      if (setup_.ranks.are_several())
+        chosen.backend = std::make_unique<RankBackend>(std::move(chosen.backend), setup_.ranks);
+      if (survey_) chosen.backend = survey_->add_to(std::move(chosen.backend));
+      running_ = chosen.backend.get();
+      try {
+        certainty_ = minimise(setup_, *chosen.backend, *schedule_, options, trace_);
+        return trace_.timed("finish", [&] {
+          chosen.backend->shrink();
+          return summary_.iterations.size() > 1 ? std::optional(chosen.backend->download()) : std::nullopt;
+        });
+      } catch (const DeviceFault& fault) {
+        if (setup_.ranks.are_several()) throw;
+        const bool goes_on = options.backend == Device::automatic && summary_.termination != Termination::cancelled;
+        if (!goes_on && summary_.iterations.empty()) throw;
+        std::optional<State> saved = chosen.backend->salvage();
+        chosen.backend.reset();
+        const char* kept = saved ? "the last state that the host had saved" : "the start";
+        if (!goes_on) {
+          trace_.finish(Termination::failed, fmt::format("{}; {} is kept", fault.what(), kept));
+          return saved;
+        }
+        faults_.push_back(
+            fmt::format("The GPU failed in mid-solve ({}), so the solve went on on the CPU from {}. If it happens "
+                        "again, check the card with 'ba_gpu bench'.",
+                        fault.what(), kept));
+        chosen = make_cpu(setup_, options.precision, pool_, "the GPU failed");
+        if (saved) chosen.backend->upload(*saved);
+        if (!schedule_->noise().empty()) chosen.backend->set_noise(schedule_->noise());
+      }
+    }
+  }
+
+  const State& state() { return state_ ? *state_ : start_.rigids.empty() ? start_ = whole_start(setup_) : start_; }
+
+  bool review_priors() {
+    const bool ran_its_course = summary_.termination == Termination::converged ||
+                                summary_.termination == Termination::stalled ||
+                                (summary_.termination == Termination::max_iterations && options_.max_iterations > 0);
+    return survey_->review(state(), schedule_->kernel(), schedule_->noise(), ran_its_course, pool_);
+  }
+
+  /// Writes the tie points' result, and returns the weighted sum of the inliers' squared errors.
+  double assess_result() {
+    summary_.kernel = RobustKernel(schedule_->fitted());
+    TabulatedKernel kernel;
+    kernel.assign(schedule_->kernel(), options_.precision == Precision::float64);
+    const Fit start = measure_fit(setup_, schedule_->noise(), kernel, pool_);
+    summary_.initial_cost = start.cost;
+    summary_.initial_rms_px = start.rms_px;
+    summary_.warnings = diagnose_start(setup_, options_);
+    if (state_) write_back(setup_, *state_, ties_, pool_);
+    if (!options_.covariances) state_.reset();
+    const double squares = assess(setup_, schedule_->noise(), kernel, pool_, summary_);
+    const bool is_annealing =
+        schedule_->is_annealing() && summary_.iterations.size() > 1 && summary_.kernel.name() == "auto";
+    summary_.distance_sigmas = certainty_.distance;
+    diagnose_result(setup_, options_, is_annealing, pool_, summary_);
+    return squares;
+  }
+
+  /// sigma0, and the uncertainties that it scales.
+  void weigh_result(double squares, const std::vector<Lens>& lenses_before) {
+    const double variance = survey::unit_variance(schedule_->kernel(), options_.pixel_sigma);
+    for (const Hold& hold : setup_.holds) summary_.redundancy += hold.count();
+    summary_.redundancy += survey_ ? survey_->redundancy() : Gauge(setup_).freedom();
+    const double chi_squared = squares / variance + (survey_ ? survey_->chi_squared() : 0);
+    summary_.sigma0 = summary_.redundancy > 0 ? sqrt(chi_squared / static_cast<double>(summary_.redundancy)) : NAN;
+    const double found_variance = variance * variance_factor(summary_.sigma0);
+    std::vector<double> focal_variances = certainty_.focal_cofactors;
+    for (double& cofactor : focal_variances) cofactor *= found_variance;
+    report_lenses(setup_, lenses_before, focal_variances, summary_);
+    if (options_.covariances) trace_.timed("covariances", [&] { add_covariances(found_variance); });
+  }
+
+  void add_covariances(double variance) {
+    std::optional<ReducedInverse> own;
+    if (!survey_) own = ReducedInverse::make(setup_, state(), {schedule_->kernel(), schedule_->noise(), {}}, pool_);
+    const ReducedInverse* inverse = survey_ ? survey_->inverse(state(), schedule_->kernel(), schedule_->noise(), pool_)
+                                    : own   ? &*own
+                                            : nullptr;
+    if (inverse == nullptr) {
+      summary_.warnings.emplace_back(
+          "There are no covariances, as the reduced camera system could not be factored within 16 GB. Adjust a part of "
+          "the model, or share its lenses.");
+      return;
+    }
+    const Similarity datum = survey_ ? survey_->datum() : Similarity{Rigid().rotation, 1 / setup_.conditioning.scale};
+    summary_.covariances = find_covariances(setup_, state(), *inverse, summary_, datum, variance, pool_);
+  }
+
+  Problem& problem_;
+  const Options& options_;
+  const Stopwatch& clock_;
+  ThreadPool& pool_;
+  const Watcher& watcher_;
+  Backend* running_ = nullptr;
+  std::unique_ptr<survey::Split> split_;  // It and the survey are null without priors.
+  Problem& ties_;
+  const Setup setup_;
+  std::unique_ptr<survey::Survey> survey_;
+  Summary summary_;
+  Trace trace_;
+  std::unique_ptr<KernelSchedule> schedule_;
+  std::optional<State> state_;
+  State start_;
+  Certainty certainty_;
+  std::vector<std::string> faults_;
+};
+
+}  // namespace
+
+Summary solve_with(Problem& problem, const Options& options, const BackendFactory& factory, Ranks& ranks,
+                   const Watcher& watcher) {
+  const Stopwatch clock;
+  Summary summary;
+  ranks.together([&] {
+    options.validate();
+    check_shards_agree(problem, options, ranks);
+    const Lease lease(options.workspace, threads_of_a_rank(options.threads, ranks), problem.observations.size());
+    summary = Adjustment(problem, options, clock, lease.pool(), ranks, watcher).run(factory);
+  });
+  return summary;
+}
+
+}  // namespace ba_gpu

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <string>
+
+#include "adjust/schur/backend.h"
+#include "ba_gpu/options.h"
+#include "support/thread_pool.h"
+
+namespace ba_gpu {
+
+struct ChosenBackend {
+  std::unique_ptr<Backend> backend;
+  std::string name, detail;
+};
+
+/// Makes a back end, or throws BackendError with the reason.
+using BackendFactory = std::function<ChosenBackend(const Setup&, Precision, ThreadPool&)>;
+
+/// The entry point of the CUDA module, which is loaded only when a driver is present.
+extern "C" __attribute__((visibility("default"))) void ba_gpu_make_cuda_backend(const Setup& setup, Precision precision,
+                                                                                ThreadPool& pool, int device_index,
+                                                                                ChosenBackend& result);
+
+/// Loads the driver and the module. Throws BackendError saying which is missing.
+BackendFactory load_cuda(int device_index = -1);
+
+/// The entry point of the module in this file. Throws BackendError if it cannot be loaded, or is of another build.
+decltype(&ba_gpu_make_cuda_backend) open_cuda_module(const std::string& path);
+
+/// On the best instruction set that this processor has.
+ChosenBackend make_cpu(const Setup& setup, Precision precision, ThreadPool& pool, const std::string& reason);
+
+/// Applies Options::backend. With `automatic`, any refusal by `cuda` falls back to the CPU and is reported.
+ChosenBackend choose_backend(const Setup& setup, const Options& options, ThreadPool& pool,
+                             const std::function<BackendFactory()>& cuda);
+
+/// As Options::progress. It may call `state` for the poses, mounts, lenses and points as they stand, in the input's
+/// frame.
+using Watcher = std::function<bool(const Iteration&, const std::function<Problem()>& state)>;
+
+/// solve(), on the back end that `factory` makes.
+Summary solve_with(Problem& problem, const Options& options, const BackendFactory& factory,
+                   Ranks& ranks = Ranks::alone(), const Watcher& watcher = {});
+
+/// Applies Options::backend, with the CUDA module.
+BackendFactory usual_factory(const Options& options);
+
+/// The path of a module that is loaded at run time: beside this code's own binary, where an installation puts it, or
+/// just its name, for the loader to find.
+std::string find_module(const char* name);
+
+}  // namespace ba_gpu

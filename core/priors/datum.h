@@ -1,0 +1,43 @@
+#pragma once
+// The datum: the similarity from the model's frame to the priors'. No tie point feels it, so damping and float32 would
+// all but freeze it in a solve. It is fitted here instead, exactly, for the model as it stands.
+
+#include <string>
+#include <vector>
+
+#include "geometry/linear.h"
+#include "geometry/similarity.h"
+
+namespace ba_gpu::survey {
+
+/// A place in the model, and where a prior has it.
+struct Anchor {
+  Vec3d model, lever;  ///< the lever is in the model's axes, but in the priors' unit
+  Vec3d target;
+  Matrix3 information;
+
+  [[nodiscard]] Vector3 error(const Similarity& datum) const {
+    return to_small(datum.point(model) + datum.rotation * lever - target);
+  }
+};
+
+/// The similarity that fits the better half of the anchors best, whatever the others are. With under three, or along
+/// a line, the rest of it is as in `input`.
+Similarity rough_datum(const std::vector<Anchor>& anchors, const Similarity& input, bool scales);
+
+/// By least squares, from `start`.
+Similarity fit_datum(const std::vector<Anchor>& anchors, const Similarity& start, bool scales);
+
+/// What the anchors leave of the datum.
+struct LooseDatum {
+  /// The fit, with all that is weakly held as it is in `input`, unless the anchors speak clearly against that.
+  Similarity datum;
+  int defect = 0;  ///< degrees of freedom that are not held at all
+  std::vector<std::string> warnings;
+};
+
+/// `misfit` is by how many times the anchors' variances are understated.
+LooseDatum keep_what_is_loose(const std::vector<Anchor>& anchors, const Similarity& fit, const Similarity& input,
+                              bool scales, double misfit);
+
+}  // namespace ba_gpu::survey

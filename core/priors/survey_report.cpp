@@ -1,0 +1,119 @@
+// What a Survey says of its result.
+
+#include <fmt/format.h>
+
+#include "priors/survey.h"
+#include "support/image_list.h"
+
+namespace ba_gpu::survey {
+namespace {
+
+std::array<double, 3> measured_error(const Anchor& anchor, const Similarity& datum) {
+  return to_array(to_vec3(on_measured_axes(anchor.information, anchor.error(datum), NAN)));
+}
+
+double known_length(const std::array<double, 3>& error) {
+  return sqrt(std::accumulate(error.begin(), error.end(), 0.0,
+                              [](double sum, double e) { return sum + at_least(e * e, 0.0); }));
+}
+
+}  // namespace
+
+std::string Survey::name_of(Index point) const {
+  const PointPrior& prior = model_.priors.points[point];
+  return fmt::format("{} point {}", prior.is_check ? "check" : "control",
+                     prior.name.empty() ? std::to_string(prior.point) : prior.name);
+}
+
+Matrix3 Survey::covariance_of(Index point) const {
+  if (!inverse_ || !is_placed(point)) return Matrix3::filled(NAN);
+  return ControlCovariance{model_, cameras_, placement_, *inverse_, variance_}.of_point(point);
+}
+
+void Survey::report(Summary& summary) const {
+  const Priors& priors = model_.priors;
+  summary.initial_cost += variance_ * model_.chi_squared(start_, start_placement_) / 2;
+  summary.final_cost += variance_ * chi_squared() / 2;
+  for (Index k = 0; k < priors.centres.size(); ++k)
+    summary.centre_priors.push_back({measured_error(model_.fix(k, cameras_), datum()), model_.rejected[kFix][k]});
+  for (Index k = 0; k < priors.points.size(); ++k) {
+    PriorFit fit{measured_error(model_.coordinate(k, placement_.points[k]), datum()), model_.rejected[kCoordinate][k]};
+    if (!is_placed(k)) fit.error.fill(NAN);
+    for (auto [mark, last] = model_.marks_of(k); mark < last; ++mark) {
+      if (model_.rejected[kMark][mark]) fit.rejected_marks.push_back(split_.marks.members[mark]);
+    }
+    summary.point_priors.push_back(std::move(fit));
+    summary.unobserved_points -= split_.marks[k].empty() ? 0 : model_.setup.ranks.size();
+    if (!summary.covariances.points.empty())
+      summary.covariances.points[priors.points[k].point] =
+          to_covariance(variance_factor(summary.sigma0) * covariance_of(k));
+  }
+  split_.merge(summary.inliers, [&](std::size_t mark) { return !model_.rejected[kMark][mark]; });
+  split_.merge(summary.weights, [&](std::size_t mark) {
+    const double sigma = priors.points[split_.shape.mark_point[mark]].mark_sigma_px;
+    return model_.rejected[kMark][mark] ? 0.0F : static_cast<float>(variance_ / (sigma * sigma));
+  });
+  warn(summary);
+  warn_of_check_points(summary);
+}
+
+void Survey::warn(Summary& summary) const {
+  std::vector<std::string>& warnings = summary.warnings;
+  warnings.insert(warnings.end(), datum_warnings_.begin(), datum_warnings_.end());
+  std::vector<Index> jumps;
+  double furthest = 0;
+  for (Index k = 0; k < summary.centre_priors.size(); ++k) {
+    if (!summary.centre_priors[k].rejected) continue;
+    jumps.push_back(model_.priors.centres[k].image);
+    furthest = std::max(furthest, known_length(summary.centre_priors[k].error));
+  }
+  if (!jumps.empty()) {
+    warnings.push_back(fmt::format("The GPS position of {} is a blunder, off by {}{:.3g} m, and was left out.",
+                                   list_images(jumps, options_), jumps.size() > 1 ? "up to " : "", furthest));
+  }
+  for (Index k = 0; k < summary.point_priors.size(); ++k) {
+    if (summary.point_priors[k].rejected) {
+      warnings.push_back(
+          is_placed(k)
+              ? fmt::format(
+                    "The coordinates of {} are a blunder, off by {:.3g} m, and were left out. Check them for a slip.",
+                    name_of(k), known_length(summary.point_priors[k].error))
+              : fmt::format("The coordinates or the only mark of {} are a blunder, and it was left out.", name_of(k)));
+    }
+    for (auto [mark, last] = model_.marks_of(k); mark < last; ++mark) {
+      if (!model_.rejected[kMark][mark]) continue;
+      const double miss =
+          model_.sight(mark, cameras_, placement_.points[k]).residual.norm() * model_.priors.points[k].mark_sigma_px;
+      warnings.push_back(fmt::format(
+          "The mark of {} in {} is a blunder, off by {:.3g} px, and was left out. It may be on another target.",
+          name_of(k), list_images({split_.shape.mark_image[mark]}, options_), miss));
+    }
+  }
+  constexpr double kUnderstated = 3;  // In sigmas.
+  constexpr std::array<const char*, kKinds> kNames{"GPS positions", "control points", "marks"};
+  for (const Kind kind : {kFix, kCoordinate, kMark}) {
+    if (screening_.misfit(kind) < kUnderstated * kUnderstated) continue;
+    warnings.push_back(fmt::format(
+        "The {} typically miss by {:.0f} times their sigma, and bend the model. Give a larger sigma, or check "
+        "their coordinate system and the camera model.",
+        kNames[kind], sqrt(screening_.misfit(kind))));
+  }
+}
+
+void Survey::warn_of_check_points(Summary& summary) const {
+  // Twice a blunder's five sigmas, since no covariance knows of the systematic errors that every real block has.
+  constexpr double kFarBeyond = 4 * Screening::kBlunder;
+  for (Index k = 0; k < model_.priors.points.size(); ++k) {
+    if (!model_.priors.points[k].is_check) continue;
+    const Anchor anchor = model_.coordinate(k, placement_.points[k]);
+    const double statistic = test_statistic(anchor.error(datum()), anchor.information,
+                                            variance_factor(summary.sigma0) * covariance_of(k), false);
+    if (statistic < kFarBeyond) continue;
+    summary.warnings.push_back(fmt::format(
+        "The error of {}, {:.3g} m, is {:.0f} times what the covariances predict. Check its coordinates; if they "
+        "are right, the model is less accurate than it seems.",
+        name_of(k), known_length(summary.point_priors[k].error), sqrt(statistic)));
+  }
+}
+
+}  // namespace ba_gpu::survey

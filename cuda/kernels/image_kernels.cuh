@@ -1,0 +1,210 @@
+#pragma once
+// Kernels with a block for each chunk of an image's observations, or for each pair of images.
+
+#include "cuda/kernels/views.cuh"
+
+namespace ba_gpu::gpu {
+
+/// The second half of the Schur product.
+template <Family F, class S>
+__global__ void __launch_bounds__(kBlock)
+    pull_images(World world, Linearisation<S> in, const S* image_step, const int* done, double* chunk_sums) {
+  constexpr int kColumns = Jacobian<F, S>::kColumns;
+  if (*done != 0) return;
+  const Chunk chunk = world.chunks[blockIdx.x];
+  const Camera<S>& camera = in.cameras[chunk.image];
+  S sums[kColumns] = {};
+  for (std::size_t entry = chunk.first + threadIdx.x; entry < chunk.first + chunk.count; entry += kBlock) {
+    const S weight = in.entry_weight[entry];
+    if (weight == 0) continue;
+    const Index point = world.entry_point[entry];
+    const JacobianMap<F, S> jacobian = map_at<F>(camera, world.positions[point], weight);
+    const Vec2<S> motion = jacobian.push_image(image_step + std::size_t{chunk.image} * kColumns);
+    jacobian.pull_image(jacobian.push(camera.rotation * Vec3<S>(in.motion[point]), motion), sums);
+  }
+  const double total = block_sums<kColumns>(sums, at_most<unsigned>(ceil_div(chunk.count, kWarp), kWarps));
+  if (threadIdx.x < kColumns) chunk_sums[std::size_t{blockIdx.x} * kColumns + threadIdx.x] = total;
+}
+
+/// A block of the reduced matrix has too many entries for one thread's registers. So each thread stages one
+/// observation's columns in shared memory, and then sums a few of the entries over all that were staged.
+template <Family F, class S>
+struct Stage {
+  static constexpr unsigned kThreads = 64;
+  static constexpr int kColumns = Jacobian<F, S>::kColumns;
+  using Row = Vec2<S>[kThreads + 1];  // The spare item spreads the rows over the memory banks.
+
+  Row left[kColumns], right[kColumns], pull, weight;
+
+  __device__ void clear_own() {
+    for (int k = 0; k < kColumns; ++k) left[k][threadIdx.x] = right[k][threadIdx.x] = {0, 0};
+    pull[threadIdx.x] = weight[threadIdx.x] = {0, 0};
+  }
+
+  /// Stages `map` times each column of the Jacobian.
+  __device__ static void put(Row* rows, const Mat2<S>& map, const Jacobian<F, S>& jacobian) {
+    Vec2<S> columns[kColumns];
+    jacobian.image_columns_to(columns);
+    BA_UNROLL
+    for (int k = 0; k < kColumns; ++k) rows[k][threadIdx.x] = map * columns[k];
+  }
+
+  __device__ static S product(const Row& a, const Row& b) {
+    S sum = 0;
+    for (unsigned k = 0; k < kThreads; ++k) sum += dot(a[k], b[k]);
+    return sum;
+  }
+
+  /// Entry `index` of ImageSums.
+  __device__ S image_sum(int index) const {
+    if (index < kColumns) return product(right[index], pull);
+    index -= kColumns;
+    if (index < kColumns) {
+      S sum = 0;
+      for (unsigned k = 0; k < kThreads; ++k) sum += weight[k].x * dot(right[index][k], right[index][k]);
+      return sum;
+    }
+    int row = 0;
+    for (index -= kColumns; index > row; ++row) index -= row + 1;
+    return product(left[row], right[index]);
+  }
+};
+
+/// An entry's Jacobian and q = Jp M^T.
+template <Family F, class S>
+struct Eliminated {
+  Jacobian<F, S> jacobian;
+  Vec2<Vec3<S>> q;
+
+  __device__ Eliminated(const World& world, const Linearisation<S>& in, Index image, Index point)
+      : jacobian(jacobian_at<F>(in.cameras[image], world.positions[point])),
+        q(in.factor[point].whiten(jacobian.point_rows(transpose(in.cameras[image].rotation)))) {}
+};
+
+/// An ImageSums for each chunk. Also copies the weights into the entries' order.
+template <Family F, class S>
+__global__ void __launch_bounds__(64) sum_images(World world, Linearisation<S> in, double* chunk_sums) {
+  using Shared = Stage<F, S>;
+  constexpr int kSize = ImageSums{Shared::kColumns}.size(), kOwned = ceil_div(kSize, Shared::kThreads);
+  Shared& stage = *shared_memory<Shared>();
+  const Chunk chunk = world.chunks[blockIdx.x];
+  double totals[kOwned] = {};
+  for (Index first = 0; first < chunk.count; first += Shared::kThreads) {
+    const std::size_t entry = chunk.first + first + threadIdx.x;
+    S weight = 0;
+    if (first + threadIdx.x < chunk.count) weight = in.entry_weight[entry] = in.slot_weight[world.entry_slot[entry]];
+    if (weight == 0) {
+      stage.clear_own();
+    } else {
+      const Index point = world.entry_point[entry];
+      const Vec2<S> residual = Weighed<F, S>(world, Kernel(), world.positions[point], world.entry_slot[entry]).residual;
+      const Eliminated<F, S> seen(world, in, chunk.image, point);
+      Shared::put(stage.left, reduced_weight(seen.q, weight), seen.jacobian);
+      Shared::put(stage.right, {{1, 0}, {0, 1}}, seen.jacobian);
+      stage.pull[threadIdx.x] = reduced_pull(seen.q, weight, residual, in.pull[point]);
+      stage.weight[threadIdx.x] = {weight, 0};
+    }
+    __syncthreads();
+    BA_UNROLL
+    for (int k = 0; k < kOwned; ++k) {
+      if (const int index = k * Shared::kThreads + threadIdx.x; index < kSize) totals[k] += stage.image_sum(index);
+    }
+    __syncthreads();
+  }
+  BA_UNROLL
+  for (int k = 0; k < kOwned; ++k) {
+    if (const int index = k * Shared::kThreads + threadIdx.x; index < kSize)
+      chunk_sums[std::size_t{blockIdx.x} * kSize + index] = totals[k];
+  }
+}
+
+/// The first index in [first, last) whose value is not below `wanted`.
+BA_INLINE std::size_t lower_bound(const Index* values, std::size_t first, std::size_t last, Index wanted) {
+  while (first < last) {
+    const std::size_t middle = first + (last - first) / 2;
+    if (values[middle] < wanted) {
+      first = middle + 1;
+    } else {
+      last = middle;
+    }
+  }
+  return first;
+}
+
+/// The images' reduced matrix, both triangles, in scalar CSR order.
+struct BlockMatrix {
+  const std::size_t* begin;
+  const Index* neighbours;
+  const Vec2<Index>* pairs;  ///< each block of one triangle
+  double* values;
+  int columns;
+
+  /// Where row `row` of an image begins.
+  [[nodiscard]] BA_INLINE std::size_t row_begin(std::size_t image, int row) const {
+    return (begin[image] * columns + row * (begin[image + 1] - begin[image])) * columns;
+  }
+  /// Zero outside the pattern.
+  [[nodiscard]] BA_INLINE double value_at(Index row, Index column) const {
+    const Index image = row / columns, other = column / columns;
+    const std::size_t found = lower_bound(neighbours, begin[image], begin[image + 1], other);
+    if (found == begin[image + 1] || neighbours[found] != other) return 0;
+    return values[row_begin(image, static_cast<int>(row % columns)) + (found - begin[image]) * columns +
+                  column % columns];
+  }
+  [[nodiscard]] BA_INLINE double& at(Index image, int row, Index other, int column) const {
+    return values[row_begin(image, row) +
+                  (lower_bound(neighbours, begin[image], begin[image + 1], other) - begin[image]) * columns + column];
+  }
+};
+
+/// One block of the matrix. Common points are found by searching, so no list of observation pairs is stored.
+template <Family F>
+__global__ void __launch_bounds__(64)
+    sum_pairs(World world, Linearisation<double> in, const double* image_sums, BlockMatrix matrix) {
+  using Shared = Stage<F, double>;
+  constexpr int kColumns = Shared::kColumns, kOwned = ceil_div(kColumns * kColumns, Shared::kThreads);
+  Shared& stage = *shared_memory<Shared>();
+  const Index image = matrix.pairs[blockIdx.x].x, other = matrix.pairs[blockIdx.x].y;
+  const std::size_t end = world.image_begin[image + 1], other_end = world.image_begin[other + 1];
+  double totals[kOwned] = {};
+  for (std::size_t first = world.image_begin[image]; first < end; first += Shared::kThreads) {
+    const std::size_t entry = first + threadIdx.x;
+    const bool weighs = entry < end && in.entry_weight[entry] != 0;
+    const Index point = weighs ? world.entry_point[entry] : kNone;
+    // A track may see the other image more than once, so this goes on until no thread has a match left.
+    for (std::size_t match = lower_bound(world.entry_point, world.image_begin[other], other_end, point);; ++match) {
+      if (match == entry) ++match;
+      const bool found = match < other_end && world.entry_point[match] == point;
+      if (__syncthreads_or(found) == 0) break;
+      if (found && in.entry_weight[match] != 0) {
+        const Eliminated<F, double> a(world, in, image, point), b(world, in, other, point);
+        const double gain = -in.entry_weight[entry] * in.entry_weight[match];
+        Shared::put(
+            stage.left,
+            {gain * Vec2d{dot(b.q.x, a.q.x), dot(b.q.x, a.q.y)}, gain * Vec2d{dot(b.q.y, a.q.x), dot(b.q.y, a.q.y)}},
+            a.jacobian);
+        Shared::put(stage.right, {{1, 0}, {0, 1}}, b.jacobian);
+      } else {
+        stage.clear_own();
+      }
+      __syncthreads();
+      BA_UNROLL
+      for (int k = 0; k < kOwned; ++k) {
+        const int index = k * Shared::kThreads + threadIdx.x;
+        if (index < kColumns * kColumns)
+          totals[k] += Shared::product(stage.left[index / kColumns], stage.right[index % kColumns]);
+      }
+    }
+  }
+  BA_UNROLL
+  for (int k = 0; k < kOwned; ++k) {
+    const int index = k * Shared::kThreads + threadIdx.x, row = index / kColumns, column = index % kColumns;
+    if (row >= kColumns) continue;
+    const ImageSums at{kColumns};
+    matrix.at(image, row, other, column) =
+        totals[k] + (image == other ? image_sums[std::size_t{image} * at.size() + at.block(row, column)] : 0);
+    if (image != other) matrix.at(other, column, image, row) = totals[k];
+  }
+}
+
+}  // namespace ba_gpu::gpu

@@ -1,0 +1,67 @@
+#pragma once
+// Observations are held in two orders, and neither is padded.
+//
+// As slots, for the kernels on points. A point has a team of 1 to 32 threads, as many as give each at most four of
+// its observations. Points are sorted by track length, a warp takes a squad of points of one length, and what its
+// lanes read in one round lies side by side.
+//
+// As entries, for a block on each chunk of an image, sorted by point.
+
+#include "adjust/setup/setup.h"
+#include "cuda/runtime/stream.h"
+
+namespace ba_gpu::gpu {
+
+struct Chunk {
+  std::size_t first;
+  Index count, image;
+};
+
+struct alignas(16) Squad {
+  Index first_slot, first_point, length;
+  std::uint16_t points, team_shift;  ///< a team has 2^team_shift threads
+
+  /// Of observation k of the squad's point `member`.
+  [[nodiscard]] BA_INLINE Index slot(Index member, Index k) const {
+    const Index before = k >> team_shift << team_shift;
+    return first_slot + before * points + member * at_most(Index{1} << team_shift, length - before) + (k - before);
+  }
+};
+
+/// Aligned, so that one load fetches it.
+struct alignas(16) Pixel : Vec2d {};
+
+struct LayoutView {
+  std::size_t squad_count;
+  const Squad* squads;
+  const Index* anchor;  ///< kNone for a point that must not move
+  const Index* slot_image;
+  const Pixel* slot_pixel;
+  const Index *entry_point, *entry_slot;
+  const Chunk* chunks;
+  const std::size_t* image_begin;  ///< among the entries
+  const Index* image_chunks;       ///< each image's first chunk
+};
+
+class Layout {
+ public:
+  /// Uploads the observations, once, and sorts them on the device.
+  Layout(const Setup& setup, Stream& stream);
+
+  [[nodiscard]] LayoutView view() const;
+  [[nodiscard]] std::size_t points() const { return original.size(); }
+  [[nodiscard]] std::size_t observations() const { return slot_image.size(); }
+
+  /// Between the problem's order of the points, with a change of frame, and ours.
+  void gather_points(const Stream& stream, const double* xyz, const Conditioning& conditioning, Vec3d* ours) const;
+  void scatter_points(const Stream& stream, const Vec3d* ours, Vec3d* all) const;
+
+  DeviceBuffer<Index> original, anchor;
+  DeviceBuffer<Squad> squads;
+  DeviceBuffer<std::size_t> image_begin;
+  DeviceBuffer<Index> slot_image, entry_point, entry_slot, image_chunks;
+  DeviceBuffer<Pixel> slot_pixel;
+  DeviceBuffer<Chunk> chunks;
+};
+
+}  // namespace ba_gpu::gpu
