@@ -23,6 +23,10 @@ CUDA_FLAGS = -DBA_GPU_CUDA=$(CUDA) $(if $(CUDA_ARCHITECTURES),-DCMAKE_CUDA_ARCHI
 # `build` and `run` compile the SIMD path of this processor alone. Use SIMD=all for a program that runs on others too.
 SIMD ?= native
 
+# `build` compiles each file by itself, so that an edit is quick to try. A first `run` compiles a folder at a time, which
+# takes half as long; later ones keep to what the build folder has.
+UNITY = -DBA_GPU_UNITY=OFF
+
 # Ubuntu 22.04's xsimd is too old, so there the headers that come with PyPI's pythran are used.
 XSIMD_CONFIG ?= /usr/include/xsimd/config/xsimd_config.hpp
 XSIMD := $(abspath $(BUILD))/xsimd
@@ -32,7 +36,7 @@ CONFIGURE = cmake -S . $$(test -d $(XSIMD) && echo -DBA_GPU_libxsimd_dev=$(XSIMD
 
 build: libraries
 	$(CONFIGURE) -B $(BUILD) $(CUDA_FLAGS) -DBA_GPU_INSTRUCTION_SETS="$(SIMD)" -DBA_GPU_TESTS=OFF \
-	  -DBA_GPU_PYTHON=OFF $(CMAKE_FLAGS)
+	  -DBA_GPU_PYTHON=OFF $(UNITY) $(CMAKE_FLAGS)
 	cmake --build $(BUILD) -j $(JOBS)
 
 libraries:
@@ -42,6 +46,7 @@ libraries:
 	  python3 -m pip install --quiet --no-deps --upgrade --target $(XSIMD)-package pythran==0.16.1 && \
 	  mkdir $(XSIMD) && mv $(XSIMD)-package/pythran/xsimd $(XSIMD); fi
 
+run: UNITY = $(if $(wildcard $(BUILD)/CMakeCache.txt),,-DBA_GPU_UNITY=ON)
 run: build
 ifdef FILE
 	$(BUILD)/ba_gpu solve "$(FILE)" $(ARGS)
@@ -58,7 +63,7 @@ test-tools: libraries
 
 test: test-tools
 	$(CONFIGURE) -B $(BUILD) $(CUDA_FLAGS) -DBA_GPU_INSTRUCTION_SETS=all -DBA_GPU_TESTS=ON -DBA_GPU_PYTHON=ON \
-	  -DPython_EXECUTABLE=$(VENV)/bin/python $(CMAKE_FLAGS)
+	  $(UNITY) -DPython_EXECUTABLE=$(VENV)/bin/python $(CMAKE_FLAGS)
 	cmake --build $(BUILD) -j $(JOBS)
 	ctest --test-dir $(BUILD) -j $(JOBS) --output-on-failure
 

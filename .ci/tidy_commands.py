@@ -5,10 +5,7 @@ import re
 import sys
 from pathlib import Path
 
-ONLY_GCC = re.compile(
-    r" -(fno-(gnu-unique|tree-|gcse|thread-jumps|ipa-|inline-functions-called|partial-)|fsched|fvect-|fpeel-"
-    r"|Wno-maybe-uninitialized|Werror)\S*"
-)
+ONLY_GCC = re.compile(r" -(fno-gnu-unique|fno-tree-ter|fsched|Wno-maybe-uninitialized|Werror)\S*")
 
 
 def main() -> None:

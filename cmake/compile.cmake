@@ -2,6 +2,9 @@ set(flags -Wall -Wextra -Wno-psabi -fno-math-errno -fno-trapping-math -fvisibili
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
   list(APPEND flags -fno-semantic-interposition)
 endif()
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION MATCHES "^12\\.")
+  list(APPEND flags -Wno-restrict)  # At -O3 it warns of an overlap that cannot happen inside std::string.
+endif()
 if(BA_GPU_WERROR)
   list(APPEND flags -Werror)
 endif()
@@ -11,24 +14,15 @@ if(BA_GPU_SANITIZE)
 endif()
 add_compile_options("$<$<COMPILE_LANGUAGE:CXX>:${flags}>")
 
-# Inlining what is not declared inline makes huge functions in a large unit, which g++ is slow to optimise. Without it
-# and the costliest searches, the core compiles in three quarters of the time.
-set(release_flags -O2)
-if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
-  list(APPEND release_flags -ftree-vectorize -fvect-cost-model=dynamic -fpeel-loops -fno-inline-functions -fno-partial-inlining
-       -fno-inline-functions-called-once -fno-ipa-cp -fno-ipa-sra -fno-ipa-icf -fno-ipa-modref -fno-thread-jumps
-       -fno-tree-vrp -fno-gcse)
-endif()
-
-# Compiles the sources of `target` as one unit, which pays for the standard library's headers and templates once.
-# The unit is a target of its own, NAME_unit, so that it need not wait for the libraries that `target` links.
-function(compile_as_one target)
-  cmake_parse_arguments(PARSE_ARGV 1 unit "" "" "SOURCES;RELEASE_FLAGS")
-  add_library(${target}_unit OBJECT ${unit_SOURCES})
-  set_target_properties(${target}_unit PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0
-    INCLUDE_DIRECTORIES "$<TARGET_PROPERTY:${target},INCLUDE_DIRECTORIES>"
-    COMPILE_DEFINITIONS "$<TARGET_PROPERTY:${target},COMPILE_DEFINITIONS>")
-  target_link_libraries(${target}_unit PRIVATE ba_gpu_headers)
-  target_compile_options(${target}_unit PRIVATE "$<$<CONFIG:Release>:${unit_RELEASE_FLAGS}>")
-  target_sources(${target} PRIVATE $<TARGET_OBJECTS:${target}_unit>)
+# Compiles `sources` for `target`, each by itself. With BA_GPU_UNITY, those of one folder are compiled together, so a
+# file-local name must be unique in its folder.
+function(add_sources target)
+  target_sources(${target} PRIVATE ${ARGN})
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${BA_GPU_UNITY} UNITY_BUILD_MODE GROUP)
+  foreach(source IN LISTS ARGN)
+    cmake_path(ABSOLUTE_PATH source)
+    cmake_path(GET source PARENT_PATH folder)
+    cmake_path(GET folder FILENAME group)
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+  endforeach()
 endfunction()

@@ -1,17 +1,17 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
 list(FILTER sources EXCLUDE REGEX /cpu/simd/)
 add_library(ba_gpu_core STATIC)
-compile_as_one(ba_gpu_core SOURCES ${sources} RELEASE_FLAGS ${release_flags})
+add_sources(ba_gpu_core ${sources})
 target_include_directories(ba_gpu_core PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
-  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_compile_features(ba_gpu_core PUBLIC cxx_std_20)
-target_link_libraries(ba_gpu_core PUBLIC $<BUILD_INTERFACE:ba_gpu_headers> Threads::Threads ${CMAKE_DL_LIBS} PRIVATE fmt::fmt)
+target_link_libraries(ba_gpu_core PUBLIC Threads::Threads ${CMAKE_DL_LIBS} PRIVATE $<BUILD_INTERFACE:ba_gpu_internal> fmt::fmt)
 
 file(RELATIVE_PATH modules_from_bin ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR}/ba_gpu)
-target_compile_definitions(ba_gpu_core PRIVATE BA_GPU_VERSION="${PROJECT_VERSION}" BA_GPU_BUILD_ID="${BA_GPU_BUILD_ID}"
+target_compile_definitions(ba_gpu_core PRIVATE BA_GPU_VERSION="${PROJECT_VERSION}"
   BA_GPU_MODULES_FROM_BIN="${modules_from_bin}" BA_GPU_INSTALLED_MODULES="${CMAKE_INSTALL_FULL_LIBDIR}/ba_gpu")
+set_source_files_properties(driver/backends.cpp PROPERTIES COMPILE_DEFINITIONS BA_GPU_BUILD_ID="${BA_GPU_BUILD_ID}")
 
 set(BA_GPU_INSTRUCTION_SETS "${default_instruction_sets}" CACHE STRING
     "The SIMD paths to build, of which one is chosen at run time; native is the best one for this machine")
@@ -43,14 +43,16 @@ execute_process(COMMAND ${CMAKE_CXX_COMPILER} -dumpmachine OUTPUT_VARIABLE machi
 string(REGEX REPLACE "-(pc|unknown)-" "-" machine "${machine}")
 find_program(BA_GPU_GNU_LINKER NAMES ${machine}-ld.bfd ld.bfd ld REQUIRED)
 
-# One build of the passes for each instruction set, with every symbol but its entry point made local.
+# Builds the passes for one instruction set, and seals them: every symbol but the entry point is made local. That is
+# needed for correctness. The linker keeps one copy of each inline function, and if it kept the one that was compiled
+# for AVX-512, the program would crash on a processor without it.
 function(add_passes name)
   if(NOT name IN_LIST instruction_sets)
     return()
   endif()
   add_library(passes_${name} OBJECT cpu/simd/pass_table.cpp)
-  target_include_directories(passes_${name} PRIVATE . include)
-  target_link_libraries(passes_${name} PRIVATE ba_gpu_headers)
+  target_include_directories(passes_${name} PRIVATE include)
+  target_link_libraries(passes_${name} PRIVATE ba_gpu_internal)
   target_compile_definitions(passes_${name} PRIVATE BA_GPU_PASSES=ba_gpu_passes_${name})
   target_compile_options(passes_${name} PRIVATE ${ARGN} -ffp-contract=fast $<$<CONFIG:Release>:-O2 -ftree-vectorize>)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")

@@ -2,8 +2,7 @@
 add_library(ba_gpu_cuda MODULE module.cu build_id.cpp kernels/layout.cu runtime/device.cpp runtime/libraries.cpp
             runtime/nccl_link.cpp runtime/stream.cpp)
 set_source_files_properties(build_id.cpp PROPERTIES COMPILE_DEFINITIONS BA_GPU_BUILD_ID="${BA_GPU_BUILD_ID}")
-target_include_directories(ba_gpu_cuda PRIVATE ${PROJECT_SOURCE_DIR})
-target_link_libraries(ba_gpu_cuda PRIVATE ba_gpu_core CUDA::toolkit)
+target_link_libraries(ba_gpu_cuda PRIVATE ba_gpu_core ba_gpu_internal CUDA::toolkit)
 target_link_options(ba_gpu_cuda PRIVATE LINKER:--exclude-libs,ALL LINKER:--no-undefined)
 target_compile_options(ba_gpu_cuda PRIVATE $<$<COMPILE_LANGUAGE:CUDA>:--extended-lambda --threads=0 ${BA_GPU_NATIVE_FLAG}>)
 if(BA_GPU_WERROR)

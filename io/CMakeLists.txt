@@ -1,10 +1,8 @@
 file(GLOB sources CONFIGURE_DEPENDS */*.cpp)
 add_library(ba_gpu_io STATIC)
-compile_as_one(ba_gpu_io SOURCES ${sources} RELEASE_FLAGS ${release_flags})
-target_include_directories(ba_gpu_io PUBLIC
-  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
-  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>)
-target_link_libraries(ba_gpu_io PUBLIC ba_gpu_core PRIVATE ZLIB::ZLIB BZip2::BZip2)
+add_sources(ba_gpu_io ${sources})
+target_include_directories(ba_gpu_io PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)
+target_link_libraries(ba_gpu_io PUBLIC ba_gpu_core PRIVATE $<BUILD_INTERFACE:ba_gpu_internal> ZLIB::ZLIB BZip2::BZip2)
 
 # PROJ and SQLite are not linked, but loaded when a file needs them.
 file(REAL_PATH ${BA_GPU_PROJ} proj_file)

@@ -1,9 +1,8 @@
-# Each folder is compiled as one unit, which parses GoogleTest and Eigen once.
 function(add_test_objects name)
-  add_library(${name} OBJECT ${ARGN})
-  target_link_libraries(${name} PUBLIC ba_gpu_io GTest::gtest_main)
-  target_compile_options(${name} PRIVATE $<$<CONFIG:Release>:-O1>)
-  set_target_properties(${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  add_library(${name} OBJECT)
+  add_sources(${name} ${ARGN})
+  target_link_libraries(${name} PUBLIC ba_gpu_io ba_gpu_internal GTest::gtest_main)
+  target_compile_options(${name} PRIVATE $<$<CONFIG:Release>:-O1>)  # The work is done in the libraries.
 endfunction()
 
 add_test_objects(test_helpers helpers.cpp)

@@ -1,7 +1,7 @@
 # Built by the target `benchmarks`.
 function(add_benchmark name)
   add_executable(ba_gpu_${name} EXCLUDE_FROM_ALL ${name}.cpp)
-  target_link_libraries(ba_gpu_${name} PRIVATE ba_gpu_io ${ARGN})
+  target_link_libraries(ba_gpu_${name} PRIVATE ba_gpu_io ba_gpu_internal ${ARGN})
   set_target_properties(ba_gpu_${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
   add_dependencies(benchmarks ba_gpu_${name})
 endfunction()

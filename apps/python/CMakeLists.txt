@@ -6,9 +6,9 @@ execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir OUTPUT_VARI
 find_package(nanobind CONFIG REQUIRED)
 
 nanobind_add_module(_core STABLE_ABI NB_STATIC NB_SUPPRESS_WARNINGS module.cpp adjustment.cpp estimation.cpp)
-target_link_libraries(_core PRIVATE ba_gpu_io)
+target_link_libraries(_core PRIVATE ba_gpu_io ba_gpu_internal)
 target_link_options(_core PRIVATE LINKER:--exclude-libs,ALL)
-set_target_properties(_core PROPERTIES UNITY_BUILD ON LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/python/ba_gpu)
+set_target_properties(_core PROPERTIES UNITY_BUILD ${BA_GPU_UNITY} LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/python/ba_gpu)
 
 # With these links, PYTHONPATH=build/python imports the package from the build tree.
 file(GLOB modules CONFIGURE_DEPENDS ba_gpu/*.py ba_gpu/*.pyi)
