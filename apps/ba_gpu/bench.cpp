@@ -1,4 +1,5 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <fstream>
 
@@ -6,7 +7,6 @@
 #include "commands.h"
 #include "driver/backend_check.h"
 #include "io/report/table.h"
-#include "support/joined.h"
 
 namespace ba_gpu::cli {
 namespace {
@@ -139,7 +139,7 @@ class Bench {
       entry["checks"].push_back({{"phase", check.phase}, {"difference", check.difference}, {"passed", check.passed()}});
       failed_ |= !check.passed();
     }
-    fmt::print("{}: differences from the CPU: {}\n", name, joined(words));
+    fmt::print("{}: differences from the CPU: {}\n", name, fmt::join(words, ", "));
   }
 
   void add_row(const std::string& name, Summary& run, double best, Json& entry) {

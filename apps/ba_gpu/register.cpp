@@ -1,3 +1,5 @@
+#include <fmt/ranges.h>
+
 #include <cstring>
 
 #include "ba_gpu/registration.h"
@@ -7,7 +9,6 @@
 #include "io/graphs/graph_formats.h"
 #include "io/report/kernel_charts.h"
 #include "io/report/table.h"
-#include "support/joined.h"
 
 namespace ba_gpu::cli {
 namespace {
@@ -87,7 +88,7 @@ int register_pair(const RegisterArguments& arguments) {
                          registration_charts(result, target), result.warnings));
   }
   fmt::print("result    {}\nkernel    {}\ntarget_from_source\n", outcome, kernel);
-  for (const auto& row : to_rows(result.target_from_source)) fmt::print("{}\n", joined(row, " ", "{:16.9f}"));
+  for (const auto& row : to_rows(result.target_from_source)) fmt::print("{:16.9f}\n", fmt::join(row, " "));
   return exit_code(result);
 }
 
@@ -161,8 +162,8 @@ int register_folder(const RegisterArguments& arguments) {
                                                registration_charts(odometry.last(), previous),
                                            warnings));
   }
-  fmt::print("result    {} of {} scans; the last is at ({})\noutput    {}\n", poses.size(), scans.size(),
-             joined(poses.back().translation, ", ", "{:.3f}"),
+  fmt::print("result    {} of {} scans; the last is at ({:.3f})\noutput    {}\n", poses.size(), scans.size(),
+             fmt::join(poses.back().translation, ", "),
              arguments.output.empty() ? "none; give -o to keep the trajectory" : arguments.output);
   return status;
 }

@@ -1,11 +1,11 @@
 #include "priors/datum.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <numeric>
 
-#include "support/joined.h"
 #include "support/random.h"
 
 namespace ba_gpu::survey {
@@ -198,7 +198,7 @@ LooseDatum keep_what_is_loose(const std::vector<Anchor>& anchors, const Similari
   result.warnings.push_back(fmt::format(
       "The priors hold only part of the frame: the model's {}. {} Add control or positions that are further apart and "
       "not in one line.",
-      joined(parts, ", and its "),
+      fmt::join(parts, ", and its "),
       is_kept ? "That is kept as it was in the input." : "It follows them, as the input was further off than that."));
   return result;
 }

@@ -1,6 +1,7 @@
 #include "robust/kernel_spec.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <optional>
@@ -8,7 +9,6 @@
 
 #include "ba_gpu/error.h"
 #include "robust/self_tuning.h"
-#include "support/joined.h"
 #include "support/number_text.h"
 
 namespace ba_gpu {
@@ -57,7 +57,7 @@ const Entry& find_entry(std::string_view name) {
     if (entry.name == name) return entry;
     names.push_back(entry.name);
   }
-  throw InputError(fmt::format("unknown kernel '{}'; choose from {}", name, joined(names)));
+  throw InputError(fmt::format("unknown kernel '{}'; choose from {}", name, fmt::join(names, ", ")));
 }
 
 std::string usage(const Entry& entry) {

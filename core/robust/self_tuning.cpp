@@ -1,13 +1,13 @@
 #include "robust/self_tuning.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <utility>
 
 #include "ba_gpu/error.h"
 #include "robust/density.h"
-#include "support/joined.h"
 #include "support/random.h"
 
 namespace ba_gpu {
@@ -89,7 +89,7 @@ const EllipticalFamily& find_elliptical_family(std::string_view name) {
     if (family.name == name) return family;
     names.push_back(family.name);
   }
-  throw InputError(fmt::format("self-tuning has no family '{}'; choose from {}", name, joined(names)));
+  throw InputError(fmt::format("self-tuning has no family '{}'; choose from {}", name, fmt::join(names, ", ")));
 }
 
 double log_joint(const EllipticalFamily& family, double log_phi, int d, const std::vector<Histogram::Cell>& cells) {

@@ -1,6 +1,7 @@
 #include "scenes/scene.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 
@@ -8,7 +9,6 @@
 #include "ba_gpu/error.h"
 #include "geometry/camera_models.h"
 #include "geometry/rigid.h"
-#include "support/joined.h"
 #include "support/random.h"
 
 namespace ba_gpu {
@@ -229,7 +229,7 @@ Lens typical_lens(CameraModel model) {
 
 Scene make_scene(const SceneOptions& options) {
   if (std::find(scene_kinds().begin(), scene_kinds().end(), options.kind) == scene_kinds().end()) {
-    throw InputError(fmt::format("unknown scene '{}'; choose from {}", options.kind, joined(scene_kinds())));
+    throw InputError(fmt::format("unknown scene '{}'; choose from {}", options.kind, fmt::join(scene_kinds(), ", ")));
   }
   if (options.frames < 2 || options.rig_cameras < 1)
     throw InputError("a scene needs at least two frames and one camera");

@@ -1,5 +1,5 @@
 #pragma once
-// Numbers to and from text, whatever the locale. The libraries behind these are compiled here alone.
+// Numbers to and from text, whatever the locale.
 
 #include <optional>
 #include <string_view>

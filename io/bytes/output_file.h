@@ -20,8 +20,6 @@ template <class... Values>
 void append_all(Text& text, Values... values) {
   (append(text, static_cast<std::conditional_t<std::is_integral_v<Values>, long long, double>>(values)), ...);
 }
-/// Appends text from fmt::format. Formatting into a Text directly would compile all of fmt's formatters anew.
-inline void append_text(Text& text, std::string_view more) { text.append(more.begin(), more.end()); }
 /// Turns the last space into a newline.
 void end_line(Text& text);
 template <class... Values>

@@ -1,13 +1,13 @@
 #include "io/models/flat_cameras.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <set>
 
 #include "geometry/camera_models.h"
 #include "geometry/projection.h"
-#include "support/joined.h"
 
 namespace ba_gpu {
 namespace {
@@ -19,7 +19,7 @@ void note_lost_metadata(const Model& model, Format format, Notes& notes) {
   if (!metadata.images.empty() && format != Format::nvm) lost.emplace_back("image names");
   if (!metadata.colours.empty() && format == Format::bal) lost.emplace_back("colours");
   if (!metadata.keypoints.empty() && format == Format::bal) lost.emplace_back("keypoint indices");
-  if (!lost.empty()) notes.push_back(fmt::format("the format has no place for {}", joined(lost)));
+  if (!lost.empty()) notes.push_back(fmt::format("the format has no place for {}", fmt::join(lost, ", ")));
 }
 
 }  // namespace
@@ -62,8 +62,8 @@ FlatCameras::FlatCameras(const Model& model, Format format, Notes& notes)
   if (mounted || poses.size() < cameras_.size()) notes.emplace_back("rigs become independent cameras");
   if (off_centre) notes.emplace_back("the principal point is not stored; pixels are measured from it");
   if (!reduced.empty()) {
-    notes.push_back(
-        fmt::format("{} lenses are simplified, and their observations moved to keep the residuals", joined(reduced)));
+    notes.push_back(fmt::format("{} lenses are simplified, and their observations moved to keep the residuals",
+                                fmt::join(reduced, ", ")));
   }
 }
 

@@ -130,10 +130,9 @@ void write_residuals(const std::filesystem::path& path, const Model& model, cons
   file.write("image,name,point,x,y,residual_x,residual_y,weight,inlier\n");
   file.write_records(residuals.size(), pool, [&](Text& text, std::size_t k) {
     const Observation& seen = model.problem.observations[k];
-    append_text(text, fmt::format("{},{},{},{},{},{},{},{:d}\n", images[seen.image],
-                                  metadata.point_ids.empty() ? seen.point : metadata.point_ids[seen.point], seen.x,
-                                  up * seen.y, residuals[k][0], up * residuals[k][1], summary.weights[k],
-                                  static_cast<bool>(summary.inliers[k])));
+    fmt::format_to(fmt::appender(text), "{},{},{},{},{},{},{},{:d}\n", images[seen.image],
+                   metadata.point_ids.empty() ? seen.point : metadata.point_ids[seen.point], seen.x, up * seen.y,
+                   residuals[k][0], up * residuals[k][1], summary.weights[k], static_cast<bool>(summary.inliers[k]));
   });
   file.commit();
 }

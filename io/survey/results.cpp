@@ -10,14 +10,15 @@ namespace {
 
 /// What is undetermined is an empty cell.
 void append_row(Text& text, const char* kind, const std::string& name, const Point& at, const Covariance& c) {
-  append_text(text, fmt::format("{},{},{},{},{}", kind, escape_csv(name), at[0], at[1], at[2]));
+  fmt::format_to(fmt::appender(text), "{},{},{},{},{}", kind, escape_csv(name), at[0], at[1], at[2]);
   for (const double value : {sqrt(c[0]), sqrt(c[4]), sqrt(c[8]), c[1], c[2], c[5]}) {
     text.push_back(',');
-    if (!std::isnan(value)) append_text(text, fmt::format("{:.9g}", value));
+    if (!std::isnan(value)) fmt::format_to(fmt::appender(text), "{:.9g}", value);
   }
-  append_text(text, fmt::format(",{}\n", std::isnan(c[0] + c[4] + c[8]) ? "undetermined"
-                                         : c[0] + c[4] + c[8] == 0      ? "fixed"
-                                                                        : "adjusted"));
+  fmt::format_to(fmt::appender(text), ",{}\n",
+                 std::isnan(c[0] + c[4] + c[8]) ? "undetermined"
+                 : c[0] + c[4] + c[8] == 0      ? "fixed"
+                                                : "adjusted");
 }
 
 }  // namespace

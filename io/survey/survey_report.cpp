@@ -1,4 +1,5 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <numeric>
 
@@ -7,7 +8,6 @@
 #include "io/report/chart.h"
 #include "io/report/table.h"
 #include "io/survey/results.h"
-#include "support/joined.h"
 #include "support/statistics.h"
 
 namespace ba_gpu {
@@ -144,7 +144,7 @@ std::string control_table(const Model& model, const AttachedSurvey& survey, cons
     table.rows.push_back({prior.name, metres(fit.error[0]), metres(fit.error[1]), metres(fit.error[2]),
                           metres(length_of(fit.error)), metres(sqrt(c[0])), metres(sqrt(c[4])), metres(sqrt(c[8])),
                           std::to_string(std::ranges::count(survey.marks, prior.point, &Observation::point)),
-                          joined(blunders)});
+                          fmt::to_string(fmt::join(blunders, ", "))});
   }
   return table.rows.size() > 1 ? table.html() : "";
 }
@@ -195,7 +195,7 @@ std::string lens_table(const Model& model, const Summary& summary) {
                             at(a, a) == 0          ? "fixed"
                             : std::isnan(at(a, a)) ? "undetermined"
                                                    : figure(sqrt(at(a, a)), 3),
-                            joined(strong)});
+                            fmt::to_string(fmt::join(strong, ", "))});
     }
   }
   return table.rows.size() > 1 ? table.html() : "";
