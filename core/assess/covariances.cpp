@@ -8,7 +8,7 @@
 namespace ba_gpu {
 namespace {
 
-const Matrix3 kUnknown = Matrix3::filled(NAN);
+const Matrix3 kUnknown = Matrix3::Constant(NAN);
 
 std::string describe_gauge(const Setup& setup) {
   const Gauge gauge(setup);
@@ -47,14 +47,14 @@ class PointCovariance {
       : setup_(setup), state_(state), cameras_(cameras), inverse_(inverse), summary_(summary) {}
 
   Matrix3 operator()(std::span<const Index> track, const Matrix3& to_world) {
-    sights_.clear();
-    Matrix3 own;
+    views_.clear();
+    Matrix3 own = Matrix3::Zero();
     int inliers = 0;
     for (const Index k : track) {
       const Observation& seen = setup_.problem.observations[k];
-      const Sight& sight =
-          sights_.emplace_back(setup_.family, cameras_[seen.image], state_.points[seen.point], Vec2d{seen.x, seen.y});
-      own += summary_.weights[k] * sight.by_point.transposed() * sight.by_point;
+      const Reprojection& view =
+          views_.emplace_back(setup_.family, cameras_[seen.image], state_.points[seen.point], Vec2d{seen.x, seen.y});
+      own += summary_.weights[k] * view.by_point.transpose() * view.by_point;
       inliers += summary_.inliers[k] ? 1 : 0;
     }
     const Matrix3 alone = damped_inverse(own, 1e-15), gain = to_world * alone;
@@ -62,10 +62,10 @@ class PointCovariance {
       return kUnknown;
     functional_.terms.clear();
     for (std::size_t k = 0; k < track.size(); ++k) {
-      const Matrix3 follows = -summary_.weights[track[k]] * gain * sights_[k].by_point.transposed();
-      inverse_.add(functional_, setup_.problem.observations[track[k]].image, follows * sights_[k].by_image);
+      const Matrix3 follows = -summary_.weights[track[k]] * gain * views_[k].by_point.transpose();
+      inverse_.add(functional_, setup_.problem.observations[track[k]].image, follows * views_[k].by_image);
     }
-    return inverse_.covariance(functional_) + gain * to_world.transposed();
+    return inverse_.covariance(functional_) + gain * to_world.transpose();
   }
 
  private:
@@ -74,7 +74,7 @@ class PointCovariance {
   const Cameras& cameras_;
   const ReducedInverse& inverse_;
   const Summary& summary_;
-  std::vector<Sight> sights_;
+  std::vector<Reprojection> views_;
   Functional functional_;
 };
 
@@ -94,7 +94,7 @@ Covariances find_covariances(const Setup& setup, const State& state, const Reduc
       return to_covariance(variance * inverse.covariance(functional));
     };
     result.centres.push_back(of(to_world * antenna_by_image(cameras[k], {0, 0, 0})));
-    result.rotations.push_back(of(ByImage::identity()));
+    result.rotations.push_back(of(ByImage::Identity()));
   }
   for (Index k = 0; k < problem.lenses.size(); ++k)
     result.lenses.push_back(lens_covariance(setup, k, inverse, variance));

@@ -1,5 +1,7 @@
 #include "cpu/reduced_inverse.h"
 
+#include <Eigen/QR>
+
 #include "adjust/setup/gauge.h"
 #include "cpu/cpu_backend.h"
 #include "support/random.h"
@@ -11,27 +13,6 @@ namespace {
 constexpr double kFaintDamping = 1e-13;
 /// A variance of which the damping decides more than this is not the data's.
 constexpr double kUndetermined = 0.05;
-
-/// A^T B, of matrices that are given by their rows.
-template <int N>
-Small<7, N> inner_products(const std::vector<Motion>& a, const std::vector<Small<N>>& b) {
-  Small<7, N> sum;
-  for (std::size_t k = 0; k < a.size(); ++k) sum += a[k] * b[k].transposed();
-  return sum;
-}
-
-/// Rows that together hold all of the `count` motions, the most firmly first.
-std::vector<Index> pick_pins(std::vector<Motion> rows, int count) {
-  std::vector<Index> pins;
-  for (int k = 0; k < count; ++k) {
-    const auto firmest = std::ranges::max_element(rows, {}, [](const Motion& row) { return row.dot(row); });
-    if (!(firmest->norm() > 0)) break;
-    const Motion direction = 1 / firmest->norm() * *firmest;
-    for (Motion& row : rows) row -= row.dot(direction) * direction;
-    pins.push_back(static_cast<Index>(firmest - rows.begin()));
-  }
-  return pins;
-}
 
 int free_motions(const Setup& setup) {
   return setup.priors.has_positions || setup.unknowns == 0 ? 0 : Gauge(setup).freedom();
@@ -54,21 +35,17 @@ std::optional<ReducedInverse> ReducedInverse::make(const Setup& setup, const Sta
 ReducedInverse::Motions ReducedInverse::gauge_motions(const State& state) const {
   const Gauge gauge(*setup_);
   const Vec3d pivot = gauge.held_pose == kNone ? Vec3d{0, 0, 0} : centre_of(state.rigids[gauge.held_pose]);
-  Motions all(setup_->unknowns);
-  for (std::size_t k = 0; k < state.rigids.size() && free_motions(*setup_) > 0; ++k) {
+  Motions all = Motions::Zero(7, setup_->unknowns);
+  for (std::size_t k = 0; k < state.rigids.size(); ++k) {
     if (setup_->rigid_unknown[k] == kNone) continue;
     const bool is_pose = k < setup_->problem.poses.size();
-    const Matrix3 back = -to_small(to_matrix(state.rigids[k].rotation));
+    const Matrix3 back = -to_eigen(to_matrix(state.rigids[k].rotation));
     const Vec3d arm = centre_of(state.rigids[k]) - pivot;
-    Small<6, 7> rows;
-    if (is_pose && gauge.moves) {
-      rows.set_block(0, 0, back);
-      rows.set_block(3, 0, -back * skew(arm));
-      rows.set_block(3, 3, back);
-    }
-    if (gauge.scales) rows.set_block(3, 6, is_pose ? back * to_small(arm) : to_small(state.rigids[k].translation));
-    for (int row = 0; row < 6; ++row)
-      all[reduced_.position[setup_->rigid_unknown[k] + row]] = rows.transposed().column(row);
+    Matrix<6, 7> rows = Matrix<6, 7>::Zero();
+    if (is_pose && gauge.moves) rows.leftCols<6>() << back, Matrix3::Zero(), -back * skew(arm), back;
+    if (gauge.scales)
+      rows.col(6).tail<3>() = is_pose ? Vector3(back * to_eigen(arm)) : to_eigen(state.rigids[k].translation);
+    for (int row = 0; row < 6; ++row) all.col(reduced_.position[setup_->rigid_unknown[k] + row]) = rows.row(row);
   }
   return all;
 }
@@ -76,62 +53,61 @@ ReducedInverse::Motions ReducedInverse::gauge_motions(const State& state) const 
 /// M^T, over the poses that are determined: a turn is measured on their rotations, and the rest on their centres.
 ReducedInverse::Motions ReducedInverse::gauge_constraints(const State& state) const {
   constexpr double kAdrift = 1e-6;  // A pose's share of a motion that the damping alone holds.
-  Motions measures(motions_.size());
+  Motions measures = Motions::Zero(7, motions_.cols());
   for (std::size_t k = 0; k < state.rigids.size() && k < setup_->problem.poses.size(); ++k) {
     const Index first = setup_->rigid_unknown[k];
     double share = 0;
-    for (Index row = 0; row < 6 && first != kNone; ++row) {
-      const Small<kProbes>& probe = probes_[reduced_.position[first + row]];
-      share += reduced_.damping[first + row] * probe.dot(probe) / kProbes;
-    }
+    for (Index row = 0; row < 6 && first != kNone; ++row)
+      share += reduced_.damping[first + row] * probes_.col(reduced_.position[first + row]).squaredNorm() / kProbes;
     for (Index row = 0; row < 6 && first != kNone && share < kAdrift; ++row) {
       const Index at = reduced_.position[first + row];
-      measures[at] = motions_[at];
-      if (row >= 3) measures[at].set_block(0, 0, Vector3());
+      measures.col(at) = motions_.col(at);
+      if (row >= 3) measures.col(at).head<3>().setZero();
     }
   }
   // (B^T G)^-1 B^T, by the normal equations, so that a motion that moves nothing drops out.
-  const Matrix7 response = inner_products(measures, motions_);
-  const Spectrum normal(response.transposed() * response);
-  const Matrix7 gain =
-      normal.with([&](double v) { return v > 1e-15 * normal.values[6] ? 1 / v : 0; }) * response.transposed();
-  for (Motion& measure : measures) measure = gain * measure;
-  return measures;
+  const Matrix<7, 7> response = measures.lazyProduct(motions_.transpose());
+  const Matrix<7, 7> inverse = Spectrum(response.transpose() * response).inverse_above(1e-15);
+  return (inverse * response.transpose()).lazyProduct(measures);
 }
 
 template <int N>
-std::vector<Small<N>> ReducedInverse::solve(std::vector<Small<N>> right, ThreadPool& pool) const {
-  for (int k = 0; k < N; ++k) {
-    std::vector<double> x(reduced_.matrix.padded_rows());
-    for (std::size_t row = 0; row < right.size(); ++row) x[row] = right[row][k];
+ReducedInverse::Vectors<N> ReducedInverse::solve(Vectors<N> right, ThreadPool& pool) const {
+  for (auto row : right.rowwise()) {
+    Eigen::RowVectorXd x = Eigen::RowVectorXd::Zero(reduced_.matrix.padded_rows());
+    x.head(row.size()) = row;
     reduced_.matrix.solve(*supported_instruction_sets().front().table, x.data(), pool);
-    for (std::size_t row = 0; row < right.size(); ++row) right[row][k] = x[row];
+    row = x.head(row.size());
   }
   return right;
 }
 
 bool ReducedInverse::invert(const State& state, double damping, ThreadPool& pool) {
   const cpu::PassTable& table = *supported_instruction_sets().front().table;
-  std::vector<double> held(setup_->unknowns);
+  Eigen::VectorXd held(setup_->unknowns);
   for (Index k = 0; k < setup_->unknowns; ++k) held[reduced_.position[k]] = reduced_.damping[k];
-  Motions scaled = motions_ = gauge_motions(state);
-  for (std::size_t k = 0; k < held.size(); ++k) scaled[k] *= sqrt(held[k]);
-  for (const Index pin : pick_pins(std::move(scaled), free_motions(*setup_)))
-    reduced_.matrix.at(pin, pin) += held[pin] / damping;
+  if (free_motions(*setup_) > 0) {
+    // The pivots are the unknowns that hold the motions most firmly. Pinning them makes the matrix regular.
+    motions_ = gauge_motions(state);
+    const Eigen::ColPivHouseholderQR<Motions> pivots(motions_ * held.cwiseSqrt().asDiagonal());
+    const auto count = std::min<Eigen::Index>(free_motions(*setup_), pivots.nonzeroPivots());
+    for (const int pin : pivots.colsPermutation().indices().head(count))
+      reduced_.matrix.at(pin, pin) += held[pin] / damping;
+  }
   if (!reduced_.matrix.factor(table, pool)) return false;
 
   Random random(1);
-  probes_.resize(held.size());
-  for (int probe = 0; probe < kProbes; ++probe) {
-    for (std::size_t k = 0; k < held.size(); ++k) probes_[k][probe] = random.normal(sqrt(held[k]));
+  probes_.resize(kProbes, held.size());
+  for (auto probe : probes_.rowwise()) {
+    for (Index k = 0; k < setup_->unknowns; ++k) probe[k] = random.normal(sqrt(held[k]));
   }
   probes_ = solve(std::move(probes_), pool);
-  if (free_motions(*setup_) > 0) {
+  if (motions_.cols() > 0) {
     const Motions measures = gauge_constraints(state);
-    const Small<kProbes, 7> measured = inner_products(measures, probes_).transposed();
-    for (std::size_t k = 0; k < held.size(); ++k) probes_[k] -= measured * motions_[k];
+    const Matrix<kProbes, 7> measured = probes_.lazyProduct(measures.transpose());
+    probes_ -= measured.lazyProduct(motions_);
     solved_ = solve(measures, pool);
-    drift_ = inner_products(measures, solved_);
+    drift_ = measures.lazyProduct(solved_.transpose());
   }
   reduced_.matrix.invert(table, pool);
   return true;
@@ -141,8 +117,7 @@ void ReducedInverse::add(Functional& functional, Index image, const ByImage& slo
   const Index first = image * setup_->columns;
   for (Index k = setup_->row_begin[first]; k < setup_->row_begin[first + setup_->columns]; ++k) {
     const Link& link = reduced_.links[k];
-    functional.terms.push_back(
-        {reduced_.position[link.unknown], link.value * to_vec3(slope.column(static_cast<int>(link.row - first)))});
+    functional.terms.push_back({reduced_.position[link.unknown], link.value * to_vec3(slope.col(link.row - first))});
   }
 }
 
@@ -159,25 +134,25 @@ Matrix3 ReducedInverse::covariance(Functional& functional) const {
   }
   terms.resize(count);
 
-  Matrix3 half;
-  Small<kProbes, 3> probed;
-  Small<7, 3> moved, solved;
+  Matrix3 half = Matrix3::Zero();
+  Matrix<kProbes, 3> probed = Matrix<kProbes, 3>::Zero();
+  Matrix<7, 3> moved = Matrix<7, 3>::Zero(), solved = moved;
   for (std::size_t i = 0; i < count; ++i) {
     const double* row = &reduced_.matrix.at(terms[i].position, terms[0].position);
     const auto entry = [&](std::size_t j) { return row[cpu::kSquare * (terms[j].position - terms[0].position)]; };
     Vec3d sum = entry(i) / 2 * terms[i].slope;
     for (std::size_t j = 0; j < i; ++j) sum = sum + entry(j) * terms[j].slope;
-    const Vector3 slope = to_small(terms[i].slope);
-    half.add_outer(slope, to_small(sum));
-    probed.add_outer(probes_[terms[i].position], slope);
-    if (solved_.empty()) continue;
-    moved.add_outer(motions_[terms[i].position], slope);
-    solved.add_outer(solved_[terms[i].position], slope);
+    const Matrix<1, 3> slope = to_eigen(terms[i].slope);
+    half.noalias() += to_eigen(sum) * slope;
+    probed.noalias() += probes_.col(terms[i].position) * slope;
+    if (motions_.cols() == 0) continue;
+    moved.noalias() += motions_.col(terms[i].position) * slope;
+    solved.noalias() += solved_.col(terms[i].position) * slope;
   }
-  half += moved.transposed() * (0.5 * (drift_ * moved) - solved);
-  Matrix3 result = half + half.transposed();
+  half += moved.transpose() * (0.5 * (drift_ * moved) - solved);
+  Matrix3 result = half + half.transpose();
   for (int axis = 0; axis < 3; ++axis) {
-    if (probed.column(axis).dot(probed.column(axis)) / kProbes <= kUndetermined * 2 * half(axis, axis)) continue;
+    if (probed.col(axis).squaredNorm() / kProbes <= kUndetermined * 2 * half(axis, axis)) continue;
     for (int k = 0; k < 3; ++k) result(axis, k) = result(k, axis) = NAN;
   }
   return result;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "cpu/reduced_matrix.h"
-#include "geometry/linear.h"
+#include "geometry/reprojection.h"
 
 namespace ba_gpu {
 
@@ -36,9 +36,11 @@ class ReducedInverse {
 
  private:
   static constexpr int kProbes = 8;
-  /// A few vectors over the unknowns, by position. A motion that is not free is a vector of zeros.
-  using Probes = std::vector<Small<kProbes>>;
-  using Motions = std::vector<Motion>;
+  /// A few vectors over the unknowns, a row each, by position. A motion that is not free is a vector of zeros.
+  template <int N>
+  using Vectors = Matrix<N, Eigen::Dynamic>;
+  /// The gauge's three turns, three shifts and scale.
+  using Motions = Vectors<7>;
 
   ReducedInverse(const Setup& setup, cpu::ReducedMatrix reduced) : setup_(&setup), reduced_(std::move(reduced)) {}
 
@@ -46,14 +48,14 @@ class ReducedInverse {
   [[nodiscard]] Motions gauge_motions(const State& state) const;
   [[nodiscard]] Motions gauge_constraints(const State& state) const;
   template <int N>
-  [[nodiscard]] std::vector<Small<N>> solve(std::vector<Small<N>> right, ThreadPool& pool) const;
+  [[nodiscard]] Vectors<N> solve(Vectors<N> right, ThreadPool& pool) const;
 
   const Setup* setup_;
   cpu::ReducedMatrix reduced_;
   // With G the gauge's motions, M what measures them and Q any inverse, the one wanted is (I - G M) Q (I - G M)^T.
-  Probes probes_;
-  Motions motions_, solved_;  // G and Q M^T
-  Matrix7 drift_;             // M Q M^T
+  Vectors<kProbes> probes_;
+  Motions motions_, solved_;                   // G and Q M^T
+  Matrix<7, 7> drift_ = Matrix<7, 7>::Zero();  // M Q M^T
 };
 
 }  // namespace ba_gpu

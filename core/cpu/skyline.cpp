@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "support/small_dense.h"
+#include "support/factorisations.h"
 
 namespace ba_gpu::cpu {
 namespace {
@@ -11,11 +11,10 @@ constexpr std::size_t kArea = kSquare * kSquare;
 
 /// Replaces a diagonal tile by the inverse of its Cholesky factor, which turns every solve into a product.
 bool invert_factor(double* tile) {
-  alignas(64) double factor[kArea];
-  for (std::size_t k = 0; k < kArea; ++k) factor[k] = std::exchange(tile[k], k % (kSquare + 1) == 0 ? 1.0 : 0.0);
-  if (!cholesky(factor, kSquare)) return false;
-  solve_lower(factor, kSquare, tile, kSquare);
-  return true;
+  Eigen::Map<Eigen::MatrixXd> values(tile, kSquare, kSquare);
+  const auto inverse = inverse_cholesky_factor(values);
+  if (inverse) values = *inverse;
+  return inverse.has_value();
 }
 
 void transpose_tile(const double* from, double* to) {

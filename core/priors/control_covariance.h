@@ -25,7 +25,7 @@ struct ControlCovariance {
   /// Over the mark's sigma.
   [[nodiscard]] Matrix3 of_mark(Index mark) const {
     const Index point = model.setup.priors.mark_point[mark];
-    const Sight seen = model.sight(mark, cameras, placement.points[point]);
+    const Reprojection seen = model.reproject(mark, cameras, placement.points[point]);
     Functional direct;
     inverse.add(direct, model.setup.priors.mark_image[mark], seen.by_image);
     return of_function(point, seen.by_point, std::move(direct));
@@ -36,10 +36,10 @@ struct ControlCovariance {
     const Matrix3 gain = by_point * damped_inverse(model.of_all(point, cameras, placement).matrix);
     for (auto [mark, last] = model.marks_of(point); mark < last; ++mark) {
       if (model.rejected[kMark][mark]) continue;
-      const Sight seen = model.sight(mark, cameras, placement.points[point]);
-      inverse.add(functional, model.setup.priors.mark_image[mark], -gain * seen.by_point.transposed() * seen.by_image);
+      const Reprojection seen = model.reproject(mark, cameras, placement.points[point]);
+      inverse.add(functional, model.setup.priors.mark_image[mark], -gain * seen.by_point.transpose() * seen.by_image);
     }
-    return variance * inverse.covariance(functional) + gain * by_point.transposed();
+    return variance * inverse.covariance(functional) + gain * by_point.transpose();
   }
 };
 

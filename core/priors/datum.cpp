@@ -11,6 +11,10 @@
 namespace ba_gpu::survey {
 namespace {
 
+/// Over the motions of a datum: three turns, three shifts and the scale.
+using Motion = Vector<7>;
+using Matrix7 = Matrix<7, 7>;
+
 /// In radians, or as a share of the scale: a sigma from which on a map is of little use.
 constexpr double kWeak = 0.1;
 /// Of the largest eigenvalue; what lies below is rounding.
@@ -57,8 +61,8 @@ Similarity centred(const std::vector<Anchor>& anchors, const Similarity& datum) 
 
 /// By a turn in radians, a shift in typical depths, and the log of a scale, about the anchors' middle.
 Similarity moved(const Similarity& datum, const Motion& by) {
-  return {normalised(from_angle_axis(to_vec3(by.block<3>(0))) * datum.rotation), datum.scale * exp(by[6]), datum.from,
-          datum.to + datum.scale * to_vec3(by.block<3>(3))};
+  return {normalised(from_angle_axis(to_vec3(by.segment<3>(0))) * datum.rotation), datum.scale * exp(by[6]), datum.from,
+          datum.to + datum.scale * to_vec3(by.segment<3>(3))};
 }
 
 /// The normal equations, over the motions that `free` projects onto.
@@ -66,11 +70,9 @@ struct Normal {
   Normal(const std::vector<Anchor>& anchors, const Similarity& datum, const Matrix7& free) {
     for (const Anchor& anchor : anchors) {
       const Vec3d arm = datum.scale * (datum.rotation * (anchor.model - datum.from));
-      Small<3, 7> slope;
-      slope.set_block(0, 0, -skew(arm + datum.rotation * anchor.lever));
-      slope.set_block(0, 3, Matrix3::identity(datum.scale));
-      slope.set_block(0, 6, to_small(arm));
-      const Small<7, 3> weighted = slope.transposed() * anchor.information;
+      Matrix<3, 7> slope;
+      slope << -skew(arm + datum.rotation * anchor.lever), datum.scale * Matrix3::Identity(), to_eigen(arm);
+      const Matrix<7, 3> weighted = slope.transpose() * anchor.information;
       matrix += weighted * slope;
       pull -= weighted * anchor.error(datum);
     }
@@ -78,12 +80,12 @@ struct Normal {
     pull = free * pull;
   }
 
-  Matrix7 matrix;
-  Motion pull;
+  Matrix7 matrix = Matrix7::Zero();
+  Motion pull = Motion::Zero();
 };
 
 Matrix7 all_motions(bool scales) {
-  Matrix7 all = Matrix7::identity();
+  Matrix7 all = Matrix7::Identity();
   all(6, 6) = scales ? 1 : 0;
   return all;
 }
@@ -93,10 +95,9 @@ Similarity fit_within(const std::vector<Anchor>& anchors, const Similarity& star
   double least = chi_squared(anchors, datum);
   for (int iteration = 0; iteration < 50; ++iteration) {
     const Normal normal(anchors, datum, free);
-    const Spectrum spectrum(normal.matrix);
-    Motion step = spectrum.with([&](double v) { return v > kNull * spectrum.values[6] ? 1 / v : 0; }) * normal.pull;
+    Motion step = Matrix7(Spectrum(normal.matrix).inverse_above(kNull)) * normal.pull;
     if (!(step.dot(normal.pull) > 1e-10 * (1 + least))) break;
-    step *= 1 / std::max({1.0, step.block<3>(0).norm(), abs(step[6])});
+    step *= 1 / std::max({1.0, step.segment<3>(0).norm(), abs(step[6])});
     int halvings = 0;
     for (; halvings < 20 && !(chi_squared(anchors, moved(datum, step)) < least); ++halvings) step *= 0.5;
     if (halvings == 20) break;
@@ -109,9 +110,8 @@ Similarity fit_within(const std::vector<Anchor>& anchors, const Similarity& star
 /// The motion that would take `datum` to `input`.
 Motion way_back(const Similarity& datum, const Similarity& input) {
   Motion way;
-  way.set_block(0, 0, to_small(to_angle_axis(input.rotation * inverse(datum.rotation))));
-  way.set_block(3, 0, (1 / datum.scale) * to_small(input.point(datum.from) - datum.to));
-  way[6] = log(input.scale / datum.scale);
+  way << to_eigen(to_angle_axis(input.rotation * inverse(datum.rotation))),
+      to_eigen(input.point(datum.from) - datum.to) / datum.scale, log(input.scale / datum.scale);
   return way;
 }
 
@@ -132,8 +132,7 @@ Similarity rough_datum(const std::vector<Anchor>& anchors, const Similarity& inp
     const Similarity fit = through(anchors[a], anchors[b], anchors[c], input, scales);
     misses.clear();
     for (std::size_t k = 0; k < count; k += 1 + count / 1000) {
-      const Vector3 error = anchors[k].error(fit);
-      misses.push_back(error.dot(on_measured_axes(anchors[k].information, error, 0)));
+      misses.push_back((measured_axes(anchors[k].information) * anchors[k].error(fit).array().square()).sum());
     }
     std::sort(misses.begin(), misses.end());
     const double sum =
@@ -153,19 +152,20 @@ LooseDatum keep_what_is_loose(const std::vector<Anchor>& anchors, const Similari
   LooseDatum result{centred(anchors, fit), scales ? 0 : -1, {}};
   const Spectrum spectrum(Normal(anchors, result.datum, all_motions(scales)).matrix);
   const auto is_null = [&](double value) { return !(value > kNull * spectrum.values[6]); };
-  for (const double value : spectrum.values.values) result.defect += is_null(value) ? 1 : 0;
+  for (const double value : spectrum.values) result.defect += is_null(value) ? 1 : 0;
   const Matrix7 covariance = spectrum.with([&](double v) { return is_null(v) ? kNoBound : misfit / v; });
 
-  Matrix7 loose;
+  Matrix7 loose = Matrix7::Zero();
   std::vector<std::string> parts;
   const auto is_held = [&](double variance) { return variance < 1e-6 * kNoBound; };
-  const Spectrum turns(covariance.block<3, 3>(0));
-  loose.set_block(0, 0, turns.with([](double variance) { return variance > kWeak * kWeak ? 1.0 : 0.0; }));
+  const Spectrum turns(covariance.topLeftCorner<3, 3>());
+  loose.topLeftCorner<3, 3>() = turns.with([](double variance) { return variance > kWeak * kWeak ? 1.0 : 0.0; });
+  const double worst_turn = turns.values[2];
   if (loose.trace() > 0.5) {
-    parts.push_back(fmt::format(
-        "{} is {}", loose.trace() < 1.5 ? "roll about the line along which they lie" : "rotation",
-        is_held(turns.values[2]) ? fmt::format("weakly held, to {:.0f} degrees", sqrt(turns.values[2]) * 180 / kPi)
-                                 : "not held"));
+    parts.push_back(
+        fmt::format("{} is {}", loose.trace() < 1.5 ? "roll about the line along which they lie" : "rotation",
+                    is_held(worst_turn) ? fmt::format("weakly held, to {:.0f} degrees", sqrt(worst_turn) * 180 / kPi)
+                                        : "not held"));
   }
   if (scales && covariance(6, 6) > kWeak * kWeak) {
     loose(6, 6) = 1;
@@ -184,7 +184,7 @@ LooseDatum keep_what_is_loose(const std::vector<Anchor>& anchors, const Similari
   // All of it if the anchors allow; or else the scale and the shift, since a tilt can matter beyond the first order.
   bool is_kept = false;
   for (const bool with_turns : {true, false}) {
-    if (!with_turns) loose.set_block(0, 0, Matrix3());
+    if (!with_turns) loose.topLeftCorner<3, 3>().setZero();
     Similarity kept = result.datum;
     for (int round = 0; round < 40; ++round) {
       kept = moved(kept, loose * way_back(kept, input));

@@ -5,10 +5,20 @@
 #include <string>
 #include <vector>
 
-#include "geometry/linear.h"
-#include "geometry/similarity.h"
+#include "geometry/eigen.h"
 
 namespace ba_gpu::survey {
+
+/// 1 for each axis that a prior with this information measures, and 0 for the others.
+inline Eigen::Array3d measured_axes(const Matrix3& information) {
+  return (information.diagonal().array() > 0).cast<double>();
+}
+
+/// The matrix, with zeros in the rows and columns of the other axes, even where it has NaN.
+inline Matrix3 on_measured_axes(const Matrix3& information, const Matrix3& matrix) {
+  const Vector3 is_measured = measured_axes(information);
+  return ((is_measured * is_measured.transpose()).array() > 0).select(matrix, 0.0);
+}
 
 /// A place in the model, and where a prior has it.
 struct Anchor {
@@ -17,7 +27,7 @@ struct Anchor {
   Matrix3 information;
 
   [[nodiscard]] Vector3 error(const Similarity& datum) const {
-    return to_small(datum.point(model) + datum.rotation * lever - target);
+    return to_eigen(datum.point(model) + datum.rotation * lever - target);
   }
 };
 

@@ -14,9 +14,9 @@ class SumsOfImage {
   void add(const ByImage& rows, const Matrix3& weight, const Vector3& residual, bool is_measured = true) {
     const ByImage weighted = weight * rows;
     for (int a = 0; a < at_.columns; ++a) {
-      sums_[a] -= weighted.column(a).dot(residual);
-      if (is_measured) sums_[at_.diagonal(a)] += weighted.column(a).dot(rows.column(a));
-      for (int b = 0; b <= a; ++b) sums_[at_.block(a, b)] += weighted.column(a).dot(rows.column(b));
+      sums_[a] -= weighted.col(a).dot(residual);
+      if (is_measured) sums_[at_.diagonal(a)] += weighted.col(a).dot(rows.col(a));
+      for (int b = 0; b <= a; ++b) sums_[at_.block(a, b)] += weighted.col(a).dot(rows.col(b));
     }
   }
 
@@ -25,8 +25,14 @@ class SumsOfImage {
   double* sums_;
 };
 
-long long measured_axes(const Matrix3& information) {
-  return std::llround(on_measured_axes(information, Matrix3::identity()).trace());
+long long count_measured(const Matrix3& information) { return (information.diagonal().array() > 0).count(); }
+
+/// The inverse of a prior's covariance, with zeros for the axes that were not measured.
+Matrix3 information_of(const Covariance& covariance) {
+  const Matrix3 given(covariance.data());
+  const Matrix3 measured = given.diagonal().array().isFinite().cast<double>().matrix().asDiagonal();
+  const Matrix3 filled_in = on_measured_axes(measured, given) + (Matrix3::Identity() - measured);
+  return on_measured_axes(measured, damped_inverse(filled_in, 0));
 }
 
 }  // namespace
@@ -57,8 +63,8 @@ PriorModel::PriorModel(const Problem& problem, const Split& split, const Setup& 
   }
 }
 
-Sight PriorModel::sight(Index mark, const Cameras& cameras, const Vec3d& position) const {
-  Sight seen(setup.family, cameras[setup.priors.mark_image[mark]], position, pixels[mark]);
+Reprojection PriorModel::reproject(Index mark, const Cameras& cameras, const Vec3d& position) const {
+  Reprojection seen(setup.family, cameras[setup.priors.mark_image[mark]], position, pixels[mark]);
   const double gain = 1 / priors.points[setup.priors.mark_point[mark]].mark_sigma_px;
   seen.residual *= gain, seen.by_point *= gain, seen.by_image *= gain;
   return seen;
@@ -89,9 +95,9 @@ PriorModel::PointNormal PriorModel::of_marks(Index point, const Cameras& cameras
   PointNormal normal;
   for (auto [mark, last] = marks_of(point); mark < last; ++mark) {
     if (rejected[kMark][mark]) continue;
-    const Sight seen = sight(mark, cameras, position);
-    normal.matrix += seen.by_point.transposed() * seen.by_point;
-    normal.pull -= seen.by_point.transposed() * seen.residual;
+    const Reprojection seen = reproject(mark, cameras, position);
+    normal.matrix += seen.by_point.transpose() * seen.by_point;
+    normal.pull -= seen.by_point.transpose() * seen.residual;
   }
   return normal;
 }
@@ -99,7 +105,7 @@ PriorModel::PointNormal PriorModel::of_marks(Index point, const Cameras& cameras
 PriorModel::PointNormal PriorModel::of_all(Index point, const Cameras& cameras, const Placement& placement) const {
   PointNormal normal = of_marks(point, cameras, placement.points[point]);
   if (!uses_coordinate(point)) return normal;
-  const Matrix3 slope = slope_of(placement.datum), weighted = slope.transposed() * point_information_[point];
+  const Matrix3 slope = slope_of(placement.datum), weighted = slope.transpose() * point_information_[point];
   normal.matrix += weighted * slope;
   normal.pull -= weighted * coordinate(point, placement.points[point]).error(placement.datum);
   return normal;
@@ -112,16 +118,16 @@ std::vector<Anchor> PriorModel::anchors(const Cameras& cameras, const Placement&
   }
   // A control point misses by as much as its marks alone would, as surely as they and its coordinates together allow.
   // It pulls where it stands, which makes the slope that of the whole objective.
-  const Matrix3 back = 1 / (placement.datum.scale * placement.datum.scale) * slope_of(placement.datum).transposed();
+  const Matrix3 back = 1 / (placement.datum.scale * placement.datum.scale) * slope_of(placement.datum).transpose();
   for (Index k = 0; k < priors.points.size(); ++k) {
     if (!uses_coordinate(k) || kept_marks(k) == 0) continue;
     const PointNormal marks = of_marks(k, cameras, placement.points[k]);
     Anchor& anchor = all.emplace_back(coordinate(k, placement.points[k]));
     anchor.target =
         anchor.target - to_vec3(slope_of(placement.datum) * damped_inverse(marks.matrix, 1e-9) * marks.pull);
-    const Matrix3 seen = back.transposed() * marks.matrix * back;
+    const Matrix3 seen = back.transpose() * marks.matrix * back;
     const Matrix3 both = seen * damped_inverse(seen + anchor.information, 1e-15) * anchor.information;
-    anchor.information = on_measured_axes(anchor.information, 0.5 * (both + both.transposed()));
+    anchor.information = on_measured_axes(anchor.information, 0.5 * (both + both.transpose()));
   }
   return all;
 }
@@ -131,7 +137,7 @@ void PriorModel::place_points(const Cameras& cameras, Placement& placement) cons
     for (int iteration = 0; iteration < 10; ++iteration) {
       const PointNormal normal = of_all(k, cameras, placement);
       const Vector3 step = damped_inverse(normal.matrix) * normal.pull;
-      if (!step.is_finite()) break;
+      if (!step.allFinite()) break;
       placement.points[k] = placement.points[k] + to_vec3(step);
       if (step.dot(normal.pull) < 1e-8) break;
     }
@@ -160,8 +166,7 @@ double PriorModel::chi_squared(const Cameras& cameras, const Placement& placemen
   }
   for (Index k = 0; k < pixels.size(); ++k) {
     if (rejected[kMark][k]) continue;
-    const Vector3 residual = sight(k, cameras, placement.points[setup.priors.mark_point[k]]).residual;
-    sum += residual.dot(residual);
+    sum += reproject(k, cameras, placement.points[setup.priors.mark_point[k]]).residual.squaredNorm();
   }
   for (const LensRow& row : lens_rows_)
     sum += std::pow((cameras[row.image].optics.slot[row.slot] - row.value) / row.sigma, 2);
@@ -172,7 +177,7 @@ PriorTerms PriorModel::terms(const Cameras& cameras, const Placement& placement,
   const int columns = setup.columns;
   PriorTerms terms{std::vector<double>(cameras.size() * ImageSums{columns}.size()),
                    std::vector<Vec3d>(pixels.size() * columns, {0, 0, 0})};
-  const Matrix3 even = Matrix3::identity(variance);
+  const Matrix3 even = variance * Matrix3::Identity();
   for (Index k = 0; k < priors.centres.size(); ++k) {
     if (!uses_fix(k)) continue;
     SumsOfImage(terms, priors.centres[k].image, columns)
@@ -180,27 +185,25 @@ PriorTerms PriorModel::terms(const Cameras& cameras, const Placement& placement,
              fix(k, cameras).error(placement.datum));
   }
   for (const LensRow& row : lens_rows_) {
-    ByImage rows;
+    ByImage rows = ByImage::Zero();
     rows(0, kPoseColumns + column_of(setup.family, row.slot)) = 1 / row.sigma;
     SumsOfImage(terms, row.image, columns)
         .add(rows, even, {(cameras[row.image].optics.slot[row.slot] - row.value) / row.sigma, 0, 0});
   }
   for (Index k = 0; k < priors.points.size(); ++k) {
     const PointNormal normal = of_all(k, cameras, placement);
-    if (!(normal.matrix.trace() > 0)) continue;
-    Matrix3 factor = normal.matrix + Matrix3::identity(1e-12 * normal.matrix.trace());
-    if (!cholesky(factor.values, 3)) continue;
-    Matrix3 whiten = Matrix3::identity();
-    solve_lower(factor.values, 3, whiten.values, 3);
+    const auto inverse = inverse_cholesky_factor(normal.matrix + 1e-12 * normal.matrix.trace() * Matrix3::Identity());
+    if (!inverse) continue;
+    const Matrix3 whiten = *inverse;
     for (auto [mark, last] = marks_of(k); mark < last; ++mark) {
       if (rejected[kMark][mark]) continue;
-      const Sight seen = sight(mark, cameras, placement.points[k]);
-      const ByImage coupling = whiten * seen.by_point.transposed() * seen.by_image;
+      const Reprojection seen = reproject(mark, cameras, placement.points[k]);
+      const ByImage coupling = whiten * seen.by_point.transpose() * seen.by_image;
       SumsOfImage sums(terms, setup.priors.mark_image[mark], columns);
       sums.add(seen.by_image, even, seen.residual);
       sums.add(coupling, -even, -whiten * normal.pull, false);
       for (int column = 0; column < columns; ++column)
-        terms.couplings[std::size_t{mark} * columns + column] = sqrt(variance) * to_vec3(coupling.column(column));
+        terms.couplings[std::size_t{mark} * columns + column] = sqrt(variance) * to_vec3(coupling.col(column));
     }
   }
   return terms;
@@ -208,9 +211,9 @@ PriorTerms PriorModel::terms(const Cameras& cameras, const Placement& placement,
 
 long long PriorModel::redundancy() const {
   auto count = static_cast<long long>(lens_rows_.size());
-  for (Index k = 0; k < priors.centres.size(); ++k) count += uses_fix(k) ? measured_axes(fix_information_[k]) : 0;
+  for (Index k = 0; k < priors.centres.size(); ++k) count += uses_fix(k) ? count_measured(fix_information_[k]) : 0;
   for (Index k = 0; k < priors.points.size(); ++k)
-    count += std::max(2LL * kept_marks(k) + (uses_coordinate(k) ? measured_axes(point_information_[k]) : 0) - 3, 0LL);
+    count += std::max(2LL * kept_marks(k) + (uses_coordinate(k) ? count_measured(point_information_[k]) : 0) - 3, 0LL);
   return count;
 }
 

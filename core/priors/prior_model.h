@@ -4,6 +4,7 @@
 
 #include "adjust/schur/prior_system.h"
 #include "adjust/setup/gauge.h"
+#include "geometry/reprojection.h"
 #include "priors/datum.h"
 #include "priors/split.h"
 
@@ -35,12 +36,12 @@ class PriorModel {
 
   /// A control point's normal equations in the conditioned frame.
   struct PointNormal {
-    Matrix3 matrix;
-    Vector3 pull;
+    Matrix3 matrix = Matrix3::Zero();
+    Vector3 pull = Vector3::Zero();
   };
   [[nodiscard]] PointNormal of_marks(Index point, const Cameras& cameras, const Vec3d& position) const;
   [[nodiscard]] PointNormal of_all(Index point, const Cameras& cameras, const Placement& placement) const;
-  [[nodiscard]] Sight sight(Index mark, const Cameras& cameras, const Vec3d& position) const;
+  [[nodiscard]] Reprojection reproject(Index mark, const Cameras& cameras, const Vec3d& position) const;
   [[nodiscard]] Anchor fix(Index prior, const Cameras& cameras) const;
   [[nodiscard]] ByImage fix_by_image(Index prior, const Cameras& cameras, const Similarity& datum) const;
   [[nodiscard]] Anchor coordinate(Index point, const Vec3d& position) const;

@@ -72,7 +72,8 @@ class RoughStart {
     const Camera<double>& camera = cameras_[model_.setup.priors.mark_image[mark]];
     if (reseating::is_behind<Family::general>(camera, camera.to_local(position))) return HUGE_VAL;
     const double sigma = model_.priors.points[model_.setup.priors.mark_point[mark]].mark_sigma_px;
-    return model_.sight(mark, cameras_, position).residual.norm() / (2 * kGross * std::max(1.0, tie_miss_px_ / sigma));
+    return model_.reproject(mark, cameras_, position).residual.norm() /
+           (2 * kGross * std::max(1.0, tie_miss_px_ / sigma));
   }
 
   /// Where most of its marks agree; false unless two do.
@@ -114,7 +115,7 @@ class RoughStart {
     for (Index mark = first; mark < last; ++mark)
       model_.rejected[kMark][mark] = mark != best && !(miss(mark, position) < 1);
     const double pixels =
-        model_.sight(best, cameras_, position).residual.norm() * model_.priors.points[point].mark_sigma_px;
+        model_.reproject(best, cameras_, position).residual.norm() * model_.priors.points[point].mark_sigma_px;
     if (std::isfinite(miss(best, position)) && pixels < kFar * model_.setup.reach_px) return;
     model_.rejected[kCoordinate][point] = !model_.priors.points[point].is_check;
     const Camera<double>& camera = cameras_[model_.setup.priors.mark_image[best]];
@@ -127,7 +128,7 @@ class RoughStart {
     constexpr std::size_t kFewest = 4, kEnough = 10;
     if (anchors.size() < (reach < anchors.size() ? kEnough : kFewest)) return;
     std::vector<double> misses;
-    Vector3 usual;
+    Vector3 usual = Vector3::Zero();
     for (std::size_t k = 0; k < anchors.size(); ++k) {
       for (int axis = 0; axis < 3 && (k == 0 || reach < anchors.size()); ++axis) {
         std::vector<double> errors;

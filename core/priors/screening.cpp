@@ -15,9 +15,9 @@ constexpr std::size_t kFew = 30;
 double test_statistic(const Vector3& error, const Matrix3& information, const Matrix3& adjusted, bool took_part) {
   constexpr double kUnchecked = 1e-5;  // The share of an error that would show in its residual.
   const Matrix3 known = on_measured_axes(information, adjusted);
-  if (!known.is_finite()) return 0;
+  if (!known.allFinite()) return 0;
   const Matrix3 whiten = Spectrum(information).with([](double v) { return sqrt(at_least(v, 0.0)); });
-  const Matrix3 left = Matrix3::identity() + (took_part ? -1 : 1) * (whiten * known * whiten);
+  const Matrix3 left = Matrix3::Identity() + (took_part ? -1 : 1) * (whiten * known * whiten);
   const Matrix3 weight = Spectrum(left).with([](double v) { return v > kUnchecked ? 1 / v : 0; });
   return (whiten * error).dot(weight * (whiten * error));
 }
@@ -32,11 +32,12 @@ void Screening::test(const Cameras& cameras, const Placement& placement, const C
     statistics_[kind].assign(model_.rejected[kind].size(), -1);
     for (Index k = 0; k < statistics_[kind].size(); ++k) {
       const bool took_part = !model_.rejected[kind][k];
-      Matrix3 adjusted;
+      Matrix3 adjusted = Matrix3::Zero();
       if (kind == kMark) {
         if (covariance != nullptr) adjusted = covariance->of_mark(k);
-        const Vector3 error = model_.sight(k, cameras, placement.points[model_.setup.priors.mark_point[k]]).residual;
-        statistics_[kind][k] = test_statistic(error, {1, 0, 0, 0, 1, 0, 0, 0, 0}, adjusted, took_part);
+        const Vector3 error =
+            model_.reproject(k, cameras, placement.points[model_.setup.priors.mark_point[k]]).residual;
+        statistics_[kind][k] = test_statistic(error, Vector3(1, 1, 0).asDiagonal(), adjusted, took_part);
       } else {
         if (kind == kFix ? !model_.setup.is_observed(model_.priors.centres[k].image) : model_.priors.points[k].is_check)
           continue;

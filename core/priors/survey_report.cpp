@@ -9,7 +9,7 @@ namespace ba_gpu::survey {
 namespace {
 
 std::array<double, 3> measured_error(const Anchor& anchor, const Similarity& datum) {
-  return to_array(to_vec3(on_measured_axes(anchor.information, anchor.error(datum), NAN)));
+  return to_array(to_vec3((measured_axes(anchor.information) > 0).select(anchor.error(datum), NAN)));
 }
 
 double known_length(const std::array<double, 3>& error) {
@@ -26,7 +26,7 @@ std::string Survey::name_of(Index point) const {
 }
 
 Matrix3 Survey::covariance_of(Index point) const {
-  if (!inverse_ || !is_placed(point)) return Matrix3::filled(NAN);
+  if (!inverse_ || !is_placed(point)) return Matrix3::Constant(NAN);
   return ControlCovariance{model_, cameras_, placement_, *inverse_, variance_}.of_point(point);
 }
 
@@ -82,8 +82,8 @@ void Survey::warn(Summary& summary) const {
     }
     for (auto [mark, last] = model_.marks_of(k); mark < last; ++mark) {
       if (!model_.rejected[kMark][mark]) continue;
-      const double miss =
-          model_.sight(mark, cameras_, placement_.points[k]).residual.norm() * model_.priors.points[k].mark_sigma_px;
+      const double miss = model_.reproject(mark, cameras_, placement_.points[k]).residual.norm() *
+                          model_.priors.points[k].mark_sigma_px;
       warnings.push_back(fmt::format(
           "The mark of {} in {} is a blunder, off by {:.3g} px, and was left out. It may be on another target.",
           name_of(k), list_images({split_.shape.mark_image[mark]}, options_), miss));

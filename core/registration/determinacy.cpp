@@ -13,37 +13,39 @@ constexpr double kBeyondChance = 3;
 }  // namespace
 
 void Determinacy::add(const Vec3d& arm, const Surface::Plane& plane, double weight) {
-  const Small<6, 3> moves{0, arm.z, -arm.y, 1, 0, 0, -arm.z, 0, arm.x, 0, 1, 0, arm.y, -arm.x, 0, 0, 0, 1};
-  const Vector6 row = moves * Small<3>{plane.normal.x, plane.normal.y, plane.normal.z};
-  along_.add_outer(row, weight / (plane.tilt_variance + kLeastTilt) * row);
-  for (int k = 0; k < 3; ++k) moved_.add_outer(moves.column(k), weight * moves.column(k));
+  Matrix<6, 3> moves;
+  moves << skew(arm), Matrix3::Identity();
+  const Vector6 row = moves * to_eigen(plane.normal);
+  along_.noalias() += weight / (plane.tilt_variance + kLeastTilt) * row * row.transpose();
+  moved_.noalias() += weight * moves * moves.transpose();
 }
 
 void Determinacy::finish() {
-  moved_ += Matrix6::identity(1e-12 * moved_.trace());
+  moved_ += 1e-12 * moved_.trace() * Matrix6::Identity();
   // With moved = L L^T, the modes are L^-T times the eigenvectors of L^-1 along L^-T.
-  Matrix6 factor = moved_, unit = Matrix6::identity();
-  if (!cholesky(factor.values, 6)) return;
-  solve_lower(factor.values, 6, unit.values, 6);
-  const Spectrum stiffness(unit * along_ * unit.transposed());
+  const auto inverse = inverse_cholesky_factor(moved_);
+  if (!inverse) return;
+  const Matrix6 unit = *inverse;
+  const Spectrum stiffness(unit * along_ * unit.transpose());
   for (; free_motions_ < 6 && stiffness.values[free_motions_] < kBeyondChance; ++free_motions_) {
-    const Vector6 push = factor * stiffness.vectors.column(free_motions_);
-    pushes_ += push * push.transposed();
+    const Vector6 push = moved_ * unit.transpose() * Vector6(stiffness.vectors.col(free_motions_));
+    pushes_ += push * push.transpose();
   }
 }
 
 Matrix6 Determinacy::brake(double trace) const {
-  return free_motions_ == 0 ? Matrix6() : (1e4 * trace / moved_.trace()) * pushes_;
+  return (free_motions_ == 0 ? 0 : 1e4 * trace / moved_.trace()) * pushes_;
 }
 
 std::string Determinacy::describe() const {
   // A shift is free if it lies within the free motions; the rest of those turn.
-  const Spectrum axes((1 / moved_(3, 3)) * pushes_.block<3, 3>(3, 3));
-  int shifts = 0;
-  for (const double share : axes.values.values) shifts += share > 0.9 ? 1 : 0;
+  const Spectrum axes(pushes_.bottomRightCorner<3, 3>() / moved_(3, 3));
+  const auto shifts = static_cast<int>((axes.values.array() > 0.9).count());
   const int turns = free_motions_ - shifts;
   const auto axis = [&](int k) {
-    return fmt::format("({:.2f}, {:.2f}, {:.2f})", axes.vectors(0, k), axes.vectors(1, k), axes.vectors(2, k));
+    const Vector3 along = axes.vectors.col(k);
+    const Vector3 shown = along.maxCoeff() < -along.minCoeff() ? Vector3(-along) : along;  // The sign is free.
+    return fmt::format("({:.2f}, {:.2f}, {:.2f})", shown.x(), shown.y(), shown.z());
   };
   std::string which = shifts == 1   ? "the shift along " + axis(2)
                       : shifts == 2 ? "both shifts across " + axis(0)

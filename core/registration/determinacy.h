@@ -4,14 +4,14 @@
 
 #include <string>
 
+#include "geometry/eigen.h"
 #include "registration/surface.h"
-#include "support/small_matrix.h"
 
 namespace ba_gpu {
 
 /// A turn about the scan's centre, in radians times the voxel, and a shift.
-using Vector6 = Small<6>;
-using Matrix6 = Small<6, 6>;
+using Vector6 = Vector<6>;
+using Matrix6 = Matrix<6, 6>;
 
 class Determinacy {
  public:
@@ -29,9 +29,9 @@ class Determinacy {
  private:
   // Quadratic forms in a motion: how far it moves the points along their normals, in units of the normals' own
   // noise, and how far it moves them at all. By chance alone the two are equal.
-  Matrix6 along_, moved_;
+  Matrix6 along_ = Matrix6::Zero(), moved_ = Matrix6::Zero();
   int free_motions_ = 0;
-  Matrix6 pushes_;  // The sum of (moved v) (moved v)^T over the free motions v.
+  Matrix6 pushes_ = Matrix6::Zero();  // The sum of (moved v) (moved v)^T over the free motions v.
 };
 
 }  // namespace ba_gpu

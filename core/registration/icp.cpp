@@ -32,9 +32,9 @@ struct Match {
   Surface::Plane plane{};
 };
 
-struct NormalEquations {
-  Matrix6 lhs;
-  Vector6 rhs;
+struct PoseEquations {
+  Matrix6 lhs = Matrix6::Zero();
+  Vector6 rhs = Vector6::Zero();
   double cost = 0;
 };
 
@@ -68,7 +68,7 @@ class Icp {
       if (retune) kernel_change = tuner->update(histogram());
       // Without the kernel, or the few points that hold a direction could not bring it in from far off.
       if (retune) held = determinacy(Kernel());
-      const NormalEquations equations = linearise(tuner->kernel());
+      const PoseEquations equations = linearise(tuner->kernel());
       const double motion = step(equations, held);
       if (!std::isfinite(motion)) {
         result.termination = Termination::failed;
@@ -136,39 +136,37 @@ class Icp {
   }
 
   /// The turn is about the scan's centre, so that far-off coordinates do no harm.
-  NormalEquations linearise(const Kernel& kernel) {
-    std::vector<NormalEquations> parts(ceil_div(source_.size(), kPointGrain));
+  PoseEquations linearise(const Kernel& kernel) {
+    std::vector<PoseEquations> parts(ceil_div(source_.size(), kPointGrain));
     pool_.run_ranges(source_.size(), kPointGrain, [&](std::size_t first, std::size_t last) {
-      NormalEquations part;
+      PoseEquations part;
       for (std::size_t k = first; k < last; ++k) {
         const Vec3d n = matches_[k].plane.normal, torque = (1 / voxel_) * cross(moved_[k] - centre_, n);
         const Vector6 row{torque.x, torque.y, torque.z, n.x, n.y, n.z};
         Loss<double> loss = evaluate(kernel, residuals_[k] * residuals_[k]);
         loss = {nearness(k) * loss.rho, nearness(k) * loss.weight};
-        part.lhs.add_outer(row, loss.weight * row);
+        part.lhs.noalias() += loss.weight * row * row.transpose();
         part.rhs -= loss.weight * residuals_[k] * row;
         part.cost += loss.rho / 2;
       }
       parts[first / kPointGrain] = part;
     });
-    NormalEquations total;
-    for (const NormalEquations& part : parts)
+    PoseEquations total;
+    for (const PoseEquations& part : parts)
       total = {total.lhs + part.lhs, total.rhs + part.rhs, total.cost + part.cost};
     return total;
   }
 
   /// Returns about how far the points moved. The motions that are free in `held` are not made.
-  double step(NormalEquations equations, const Determinacy& held) {
-    equations.lhs += Matrix6::identity(1e-10 * equations.lhs.trace());
-    Matrix6 factor = equations.lhs + held.brake(equations.lhs.trace());
-    if (!cholesky(factor.values, 6)) return HUGE_VAL;
-    Vector6 x = equations.rhs;
-    solve_factored(factor.values, 6, x.values);
-    if (!x.is_finite()) return HUGE_VAL;
+  double step(PoseEquations equations, const Determinacy& held) {
+    equations.lhs += 1e-10 * equations.lhs.trace() * Matrix6::Identity();
+    const auto solution = solve_positive(equations.lhs + held.brake(equations.lhs.trace()), equations.rhs);
+    if (!solution || !solution->allFinite()) return HUGE_VAL;
+    const Vector6 x = *solution;
     const Quaternion turn = from_angle_axis((1 / voxel_) * Vec3d{x[0], x[1], x[2]});
     pose_ = {normalised(turn * pose_.rotation),
              turn * (pose_.translation - centre_) + centre_ + Vec3d{x[3], x[4], x[5]}};
-    return 20 * x.block<3>(0).norm() + x.block<3>(3).norm();
+    return 20 * x.head<3>().norm() + x.tail<3>().norm();
   }
 
   const std::vector<Vec3d>& source_;

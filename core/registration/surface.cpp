@@ -2,12 +2,13 @@
 
 #include <fmt/format.h>
 
+#include <Eigen/Eigenvalues>
 #include <nanoflann.hpp>
 #include <tuple>
 #include <unordered_map>
 
 #include "ba_gpu/error.h"
-#include "support/small_matrix.h"
+#include "geometry/eigen.h"
 #include "support/statistics.h"
 
 namespace ba_gpu {
@@ -106,17 +107,12 @@ Surface::Surface(std::vector<Vec3d> points, ThreadPool& pool)
       std::array<Index, kNeighbours> found{};
       std::array<double, kNeighbours> distances{};
       std::ignore = tree_->index.knnSearch(tree_->cloud.points[k].data(), kNeighbours, found.data(), distances.data());
-      Small<3> sum, spreads;
-      Small<3, 3> axes;
-      for (const Index other : found) {
-        const Vec3d d = points[other] - points[k];
-        const Small<3> offset{d.x, d.y, d.z};
-        sum += offset;
-        axes.add_outer(offset, offset);
-      }
-      axes.add_outer(sum, (-1.0 / kNeighbours) * sum);
-      eigenvectors(axes.values, 3, spreads.values);
-      normals_[k] = {axes[0], axes[1], axes[2]};
+      Matrix<3, kNeighbours> offsets;
+      for (std::size_t j = 0; j < kNeighbours; ++j) offsets.col(j) = to_eigen(points[found[j]] - points[k]);
+      offsets.colwise() -= offsets.rowwise().mean().eval();
+      Eigen::SelfAdjointEigenSolver<Matrix3> scatter;
+      const Vector3& spreads = scatter.computeDirect(offsets.lazyProduct(offsets.transpose())).eigenvalues();
+      normals_[k] = to_vec3(scatter.eigenvectors().col(0));
       tilt_variances_[k] = at_most(at_least(spreads[0], 0.0) / ((kNeighbours - 3) * spreads[1]), 1.0);
     }
   });

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "robust/density.h"
-#include "support/small_matrix.h"
+#include "support/factorisations.h"
 
 namespace ba_gpu {
 namespace {
@@ -56,14 +56,13 @@ class Likelihood {
     double best = score(x);
     for (int iteration = 0; iteration < 50; ++iteration) {
       if (known != nullptr && abs(log(from_coordinates(x).nu / known->nu)) < kSameNu) break;
-      Small<4, 4> information;
+      Eigen::Matrix4d information = (prior_weight_ + Coordinates::Constant(1e-6)).asDiagonal();
       const Coordinates gradient = differentiate(x, information);
-      for (int k = 0; k < 4; ++k) information(k, k) += prior_weight_[k] + 1e-6;
-      if (!cholesky(information.values, 4)) break;
-      Coordinates step = gradient;
-      solve_factored(information.values, 4, step.values);
+      const auto solution = solve_positive(information, gradient);
+      if (!solution) break;
+      Coordinates step = *solution;
       if (!(step.dot(gradient) > 0.02)) break;
-      step *= 1 / std::max({1.0, abs(step[0]), abs(step[1]), abs(step[2]), abs(step[3])});
+      step /= std::max(1.0, step.cwiseAbs().maxCoeff());
 
       int halvings = 0;
       double reached = best;
@@ -77,7 +76,7 @@ class Likelihood {
 
  private:
   /// Unbounded, which keeps every step inside the parameters' ranges.
-  using Coordinates = Small<4>;
+  using Coordinates = Eigen::Vector4d;
 
   [[nodiscard]] static double nu_range() { return 1 / kLeastNu - 1 / Mixture::kMostNu; }
 
@@ -95,18 +94,18 @@ class Likelihood {
   }
 
   /// For the core, then the tail: the log of its density at t is a - b log(1 + c t), given that t is above the floor.
-  using Terms = Small<6>;
+  using Terms = Eigen::Vector<double, 6>;
 
   [[nodiscard]] Terms terms_at(const Coordinates& x) const {
     const Mixture m = from_coordinates(x);
     const MixtureDensity density(m, dimension_);
     const double peak = density.log_core_peak() - log(density.share_above(floor_)), tail_scale = m.sigma * m.tail_width;
-    return {peak,
-            (m.nu + dimension_) / 2,
-            1 / (m.nu * m.sigma * m.sigma),
-            peak + density.kernel().tail_log_odds,
-            (1.0 + dimension_) / 2,
-            1 / (tail_scale * tail_scale)};
+    return Terms{peak,
+                 (m.nu + dimension_) / 2,
+                 1 / (m.nu * m.sigma * m.sigma),
+                 peak + density.kernel().tail_log_odds,
+                 (1.0 + dimension_) / 2,
+                 1 / (tail_scale * tail_scale)};
   }
 
   [[nodiscard]] double log_prior(const Coordinates& x) const {
@@ -126,31 +125,31 @@ class Likelihood {
       const double tail = terms[3] - terms[4] * log(tail_base), lesser = exp(-at_most(abs(core - tail), 50.0));
       const double inlier = (core > tail ? 1 : lesser) / (1 + lesser);
       sum += cells_[k].count * (std::max(core, tail) + log(1 + lesser));
-      by_terms_[k] = {inlier,
-                      -inlier * core_log,
-                      -inlier * terms[1] * t / core_base,
-                      1 - inlier,
-                      0,
-                      (inlier - 1) * terms[4] * t / tail_base};
+      by_terms_[k] = Terms{inlier,
+                           -inlier * core_log,
+                           -inlier * terms[1] * t / core_base,
+                           1 - inlier,
+                           0,
+                           (inlier - 1) * terms[4] * t / tail_base};
     }
     return sum;
   }
 
   /// The gradient of the last score(), which was at x. It adds the square of each residual's slope to `information`.
-  Coordinates differentiate(const Coordinates& x, Small<4, 4>& information) const {
+  Coordinates differentiate(const Coordinates& x, Eigen::Matrix4d& information) const {
     constexpr double kNudge = 1e-6;
-    Small<4, 6> chain;
+    Eigen::Matrix<double, 4, 6> chain;
     Coordinates gradient;
     for (int k = 0; k < 4; ++k) {
       Coordinates nudged = x;
       nudged[k] += kNudge;
-      chain.set_block(k, 0, (1 / kNudge * (terms_at(nudged) - terms_)).transposed());
+      chain.row(k) = (terms_at(nudged) - terms_) / kNudge;
       gradient[k] = (log_prior(nudged) - log_prior(x)) / kNudge;
     }
     for (std::size_t k = 0; k < cells_.size(); ++k) {
       const Coordinates slope = chain * by_terms_[k], counted = cells_[k].count * slope;
       gradient += counted;
-      information += counted * slope.transposed();
+      information.noalias() += counted * slope.transpose();
     }
     return gradient;
   }

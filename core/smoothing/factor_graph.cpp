@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "support/small_dense.h"
+#include "support/statistics.h"
 
 namespace ba_gpu {
 

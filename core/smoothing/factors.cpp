@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "smoothing/planar.h"
-#include "support/small_matrix.h"
+#include "smoothing/whitening.h"
 
 namespace ba_gpu {
 namespace {
@@ -51,37 +51,34 @@ class Difference final : public Factor {
 template <int N>
 class Relative final : public Factor {
  public:
-  using Vector = Small<N>;
-  using Square = Small<N, N>;
+  using Square = Matrix<N, N>;
 
   Relative(Variable from, Variable to, const double* measured, const Square& information)
-      : Factor({from, to}, N, 3 + N), measured_(Vector::from(measured)) {
-    Square factor = information;
-    require(information.is_finite() && cholesky(factor.values, N), "an information matrix must be positive definite");
-    whiten_ = factor.transposed();
+      : Factor({from, to}, N, 3 + N), measured_(measured), whiten_(whitening<N>(information)) {
     if constexpr (N == 3) {
       const Vec2d axis = rotate(-measured_[2], {1, 0});
-      whiten_ = whiten_ * Square{axis.x, axis.y, 0, -axis.y, axis.x, 0, 0, 0, 1};
+      whiten_ *= Square{{axis.x, -axis.y, 0}, {axis.y, axis.x, 0}, {0, 0, 1}};
     }
   }
 
   void residual(Input x, Output r) const override {
     const Vec2d local = rotate(-x[2], {x[3] - x[0], x[4] - x[1]});
-    Vector error = measured_;
+    Vector<N> error = measured_;
     error[0] -= local.x;
     error[1] -= local.y;
     if constexpr (N == 3) error[2] = wrap_angle(error[2] - x[5] + x[2]);
-    std::copy_n((whiten_ * error).values, N, r.data());
+    Vector<N>::Map(r.data()) = whiten_ * error;
   }
 
   void jacobian(Input x, Output rows) const override {
     const double c = std::cos(x[2]), s = std::sin(x[2]), dx = x[3] - x[0], dy = x[4] - x[1];
-    const Small<6, 3> gradients{c, s, s * dx - c * dy, -c, -s, 0, -s, c, c * dx + s * dy, s, -c, 0, 0, 0, 1, 0, 0, -1};
-    std::copy_n((gradients.block<3 + N, N>(0) * whiten_.transposed()).values, N * (3 + N), rows.data());
+    const Matrix<3, 6> slopes{
+        {c, s, s * dx - c * dy, -c, -s, 0}, {-s, c, c * dx + s * dy, s, -c, 0}, {0, 0, 1, 0, 0, -1}};
+    Matrix<3 + N, N>::Map(rows.data()).transpose() = whiten_ * slopes.topLeftCorner<N, 3 + N>();
   }
 
  private:
-  Vector measured_;
+  Vector<N> measured_;
   Square whiten_;
 };
 
@@ -165,23 +162,23 @@ FactorPtr random_walk(Variable from, Variable to, std::vector<double> sigma) {
 }
 
 FactorPtr odometry(Variable from, Variable to, const Pose2& motion, const std::array<double, 9>& information) {
-  return std::make_shared<Relative<3>>(from, to, motion.data(), Small<3, 3>::from(information.data()));
+  return std::make_shared<Relative<3>>(from, to, motion.data(), Matrix3(information.data()));
 }
 
 FactorPtr differential_drive(Variable from, Variable to, double left, double right, double track_width, double seconds,
                              const std::array<double, 3>& sigma) {
   require(all_positive(sigma) && all_positive(std::array{track_width, seconds}),
           "a drive needs positive sigmas, track width and duration");
-  // The columns turn an error of the motion into errors of the left, right and sideways speeds.
-  Small<3, 3> speeds{1, 0, -track_width / 2, 1, 0, track_width / 2, 0, 1, 0};
-  for (int k = 0; k < 9; ++k) speeds[k] /= sigma[k / 3] * seconds;
+  // The rows turn an error of the motion into errors of the left, right and sideways speeds, in their sigmas.
+  Matrix3 speeds{{1, 0, -track_width / 2}, {1, 0, track_width / 2}, {0, 1, 0}};
+  speeds.array().colwise() /= seconds * Eigen::Array3d(sigma.data());
   return std::make_shared<Relative<3>>(from, to, drive(left, right, track_width, seconds).data(),
-                                       speeds * speeds.transposed());
+                                       speeds.transpose() * speeds);
 }
 
 FactorPtr landmark_position(Variable pose, Variable landmark, const std::array<double, 2>& position,
                             const std::array<double, 4>& information) {
-  return std::make_shared<Relative<2>>(pose, landmark, position.data(), Small<2, 2>::from(information.data()));
+  return std::make_shared<Relative<2>>(pose, landmark, position.data(), Matrix<2, 2>(information.data()));
 }
 
 FactorPtr offset_range(Variable pose, Variable offset, const std::array<double, 2>& anchor, double range,

@@ -8,7 +8,7 @@
 #include "smoothing/dog_leg.h"
 #include "smoothing/extra_states.h"
 #include "smoothing/prediction.h"
-#include "support/small_dense.h"
+#include "support/statistics.h"
 
 namespace ba_gpu {
 

@@ -2,7 +2,7 @@
 
 #include "ba_gpu/factors.h"
 #include "smoothing/spatial.h"
-#include "support/small_dense.h"
+#include "smoothing/whitening.h"
 
 namespace ba_gpu {
 namespace {
@@ -19,27 +19,29 @@ Vec3d body_turn(const Vec3d& turn, const Vec3d& change) {
 class RelativeInSpace final : public Factor {
  public:
   RelativeInSpace(Variable from, Variable to, const Pose3& motion, const std::array<double, 36>& information)
-      : Factor({from, to}, 6, 12), undone_(inverse(from_pose3(motion.data()))), whiten_(information) {
-    if (!cholesky(whiten_.data(), 6)) throw InputError("an information matrix must be positive definite");
-  }
+      : Factor({from, to}, 6, 12),
+        undone_(inverse(from_pose3(motion.data()))),
+        whiten_(whitening<6>(Matrix<6, 6>(information.data()))) {}
 
   void residual(std::span<const double> x, std::span<double> r) const override {
     const Rigid error = error_of(inverse(from_pose3(x.data())) * from_pose3(&x[6]));
-    whiten(error.translation, error.rotation.v, r.data(), 1);
+    Vector<6>::Map(r.data()) = whiten(error.translation, error.rotation.v);
   }
 
   void jacobian(std::span<const double> x, std::span<double> rows) const override {
     const Rigid back = inverse(from_pose3(x.data())), motion = back * from_pose3(&x[6]);
     const auto [w, v] = error_of(motion).rotation;
     const std::array<Vec3d, 3> axes{{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
+    auto slopes = Eigen::Matrix<double, 6, 12, Eigen::RowMajor>::Map(rows.data());
     for (int k = 0; k < 3; ++k) {
       const Vec3d shift = undone_.rotation * (back.rotation * axes[k]);
       const Vec3d first = body_turn({x[3], x[4], x[5]}, axes[k]), second = body_turn({x[9], x[10], x[11]}, axes[k]);
       const Vec3d seen = undone_.rotation * first;
-      whiten(-shift, {0, 0, 0}, &rows[k], 12);
-      whiten(undone_.rotation * cross(motion.translation, first), 0.5 * (cross(v, seen) - w * seen), &rows[3 + k], 12);
-      whiten(shift, {0, 0, 0}, &rows[6 + k], 12);
-      whiten({0, 0, 0}, 0.5 * (cross(v, second) + w * second), &rows[9 + k], 12);
+      slopes.col(k) = whiten(-shift, {0, 0, 0});
+      slopes.col(3 + k) =
+          whiten(undone_.rotation * cross(motion.translation, first), 0.5 * (cross(v, seen) - w * seen));
+      slopes.col(6 + k) = whiten(shift, {0, 0, 0});
+      slopes.col(9 + k) = whiten({0, 0, 0}, 0.5 * (cross(v, second) + w * second));
     }
   }
 
@@ -50,16 +52,12 @@ class RelativeInSpace final : public Factor {
     return error;
   }
 
-  void whiten(const Vec3d& shift, const Vec3d& turn, double* to, std::size_t stride) const {
-    const Pose3 error{shift.x, shift.y, shift.z, turn.x, turn.y, turn.z};
-    for (std::size_t row = 0; row < 6; ++row) {
-      to[row * stride] = 0;
-      for (std::size_t k = row; k < 6; ++k) to[row * stride] -= whiten_[6 * row + k] * error[k];
-    }
+  [[nodiscard]] Vector<6> whiten(const Vec3d& shift, const Vec3d& turn) const {
+    return -whiten_ * Vector<6>{shift.x, shift.y, shift.z, turn.x, turn.y, turn.z};
   }
 
   Rigid undone_;
-  std::array<double, 36> whiten_;
+  Matrix<6, 6> whiten_;
 };
 
 }  // namespace

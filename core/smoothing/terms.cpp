@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <map>
 
-#include "support/small_dense.h"
+#include "support/statistics.h"
 
 namespace ba_gpu {
 namespace {

@@ -1,9 +1,15 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
+#include <span>
 #include <vector>
 
 namespace ba_gpu {
+
+inline bool all_finite(std::span<const double> values) {
+  return std::ranges::all_of(values, [](double value) { return std::isfinite(value); });
+}
 
 /// The value below which `share` of the values lie; 0 when there are none.
 inline double quantile(std::vector<double> values, double share) {

@@ -22,7 +22,7 @@ PathFit fit_path(const Problem& problem, const std::vector<Point>& positions) {
     const Rigid pose = camera_from_world(problem, problem.images[problem.priors.centres[k].image]);
     const Point at =
         frame.from_geodetic({positions[k][0], positions[k][1], std::isnan(positions[k][2]) ? 0 : positions[k][2]});
-    anchors.push_back({centre_of(pose), {0, 0, 0}, to_vec(at), Matrix3::identity()});
+    anchors.push_back({centre_of(pose), {0, 0, 0}, to_vec(at), Matrix3::Identity()});
     axis = axis + inverse(pose.rotation) * Vec3d{0, 0, 1};
   }
   const Similarity datum = rough_datum(anchors, {}, true);
