@@ -4,6 +4,7 @@
 
 #include "adjust/schur/coarse_schedule.h"
 #include "adjust/schur/pcg.h"
+#include "adjust/schur/schur_backend.h"
 #include "cuda/coarse_level.cuh"
 #include "cuda/kernels/point_kernels.cuh"
 #include "cuda/method_planner.cuh"
@@ -15,17 +16,12 @@ namespace ba_gpu::gpu {
 struct Totals {
   double cost, point_decrease;
   unsigned cramped, counting;
-
-  /// Of another rank's points.
-  void operator+=(const Totals& other) {
-    cost += other.cost, point_decrease += other.point_decrease, cramped += other.cramped;
-  }
 };
 
-// Functions that hold device lambdas are public only because nvcc requires it.
-class CudaBackend final : public Backend {
+// See adjust/schur/schur_backend.h. Functions that hold device lambdas are public only because nvcc requires it.
+class CudaSums final : public LinearSolvers {
  public:
-  CudaBackend(const Setup& setup, bool wide, ThreadPool& pool, std::unique_ptr<Card> card)
+  CudaSums(const Setup& setup, bool wide, ThreadPool& pool, std::unique_ptr<Card> card)
       : setup_(setup),
         card_(std::move(card)),
         executor_(pool, at_most(kMostStaging, 64 * setup.problem.observations.size() + (1 << 16))),
@@ -45,14 +41,15 @@ class CudaBackend final : public Backend {
         asked_wide_(wide),
         wide_(wide) {}
 
-  bool use(Method method) override {
+  CameraState<DeviceExecutor>& cameras() { return cameras_; }
+  ReducedSystem<DeviceExecutor>& system() { return system_; }
+
+  void use(Method method) override {
     if (method == Method::wide_matrix_free) return widen();
     if (method != Method::matrix_free && system_.size() > 0) {
-      if (setup_.ranks.are_several()) {
-        refusal_ = "a direct solve on GPUs cannot be shared among ranks; use the CPU back end, or PCG";
-        return false;
-      }
-      if (!planner_.fits(method, widening_bytes())) return false;
+      if (setup_.ranks.are_several())
+        throw MethodRefused("a direct solve on GPUs cannot be shared among ranks; use the CPU back end, or PCG");
+      if (!planner_.fits(method, widening_bytes())) throw MethodRefused();
       try {
         auto matrix = std::make_unique<ExplicitSystem>(setup_, planner_.graph(), method, executor_, system_);
         if (!wide_) points_.make_room(true);
@@ -60,31 +57,25 @@ class CudaBackend final : public Backend {
       } catch (const BackendError& error) {
         executor_.wait();  // A fault persists, unlike a lack of memory or of a library.
         planner_.refuse(method);
-        refusal_ = error.what();
-        return false;
+        throw MethodRefused(error.what());
       }
       wide_ = true;
     }
     method_ = system_.size() > 0 ? method : Method::matrix_free;
     graphs_.clear();
-    return true;
   }
-
-  [[nodiscard]] std::string refusal() const override { return refusal_.empty() ? Backend::refusal() : refusal_; }
 
   std::optional<Method> cheaper_than(double pcg_steps) override {
     if (system_.size() == 0 || setup_.ranks.are_several()) return std::nullopt;
     return planner_.better_than(method_, pcg_steps, widening_bytes());
   }
 
-  void set_priors(const PriorTerms& terms) override {
+  void set_priors(const PriorTerms& terms) {
     system_.set_priors(terms);
     graphs_.clear();
   }
 
-  std::vector<Camera<double>> cameras(bool on_trial) override { return cameras_.download_cameras(on_trial); }
-
-  Evaluation linearise(const Kernel& kernel, double damping) override {
+  Evaluation linearise(const Kernel& kernel, double damping) {
     kernel_ = kernel;
     const bool builds_coarse = method_ != Method::direct && coarse_.is_due();
     if (builds_coarse && wide_) factor_points(false, kernel, damping, nullptr);
@@ -103,49 +94,32 @@ class CudaBackend final : public Backend {
       pcg_.renew_shared_modes();
     }
     if (method_ != Method::matrix_free) explicit_->assemble(points_.world(), points_.linearisation<double>());
-    linearised_ = setup_.ranks.sum(read_totals(1));
-    return {linearised_.cost, static_cast<double>(linearised_.cramped), linearised_.point_decrease};
+    const Totals totals = read_totals(1);
+    return {totals.cost, static_cast<double>(totals.cramped), totals.point_decrease};
   }
 
-  Step solve_step(const PcgLimits& limits) override {
-    Step step = method_ == Method::direct ? explicit_->solve_directly() : iterate(limits);
-    step.point_decrease = linearised_.point_decrease;
-    return step;
+  Step solve(const PcgLimits& limits) {
+    return method_ == Method::direct ? explicit_->solve_directly() : iterate(limits);
   }
 
-  StepByUnknown step_by_unknown() override { return system_.download_step(); }
-
-  double cofactor(const std::vector<double>& direction) override {
-    return system_.cofactor(direction, [&](const PcgLimits& limits) { return solve_step(limits); });
-  }
-
-  double try_step(double stride) override {
-    system_.stretch_step(stride);
-    system_.expand(system_.step());
-    cameras_.try_step(system_.step());
+  double step_points(double step_scale, double cost_before) {
     const Trial trial{cameras_.trial_cameras(),
                       system_.image_step<double>(),
                       points_.trial_positions(),
-                      linearised_.cost,
-                      linearised_.cost / static_cast<double>(setup_.observations),
-                      stride};
+                      cost_before,
+                      cost_before / static_cast<double>(setup_.observations),
+                      step_scale};
     with_types(wide_, [&]<Family F, class S>() {
-      executor_.launch(step_points<F, S>, over_teams(layout_), points_.world(), points_.linearisation<S>(),
+      executor_.launch(gpu::step_points<F, S>, over_teams(layout_), points_.world(), points_.linearisation<S>(),
                        system_.image_step<S>(), kernel_, trial);
       executor_.launch(rescue_points<F>, over_teams(layout_), points_.world(), kernel_, trial, points_.track_costs());
     });
     return read_totals(1).cost;
   }
 
-  void accept() override {
-    cameras_.accept();
-    points_.accept();
-    if (++accepted_ % kStepsBetweenSaves != 0) return;
-    fetch(arriving_);
-    std::swap(arriving_, saved_);  // Only once it is whole.
-  }
+  void accept_points() { points_.accept(); }
 
-  ResidualCounts count_residuals(const Kernel& kernel, Residuals residuals) override {
+  ResidualCounts count_residuals(const Kernel& kernel, Residuals residuals) {
     executor_.zero(counts_);
     unsigned long long* counts = counts_.data();
     const CountSink sink{residuals, setup_.noise_groups, shrinkage_.data(), counts,
@@ -163,9 +137,9 @@ class CudaBackend final : public Backend {
     return result;
   }
 
-  void set_noise(const NoiseField& field) override { points_.set_noise(field); }
+  void set_noise(const NoiseField& field) { points_.set_noise(field); }
 
-  void reseat(const Kernel& kernel, double outlier_threshold, Index round) override {
+  void reseat(const Kernel& kernel, double outlier_threshold, Index round) {
     with_family(setup_.family, [&](auto family) {
       executor_.launch(reseat_points<decltype(family)::value>, over_teams(layout_), points_.world(),
                        cameras_.cameras<float>(), kernel, static_cast<float>(at_most(outlier_threshold, 1e30)), round,
@@ -173,19 +147,16 @@ class CudaBackend final : public Backend {
     });
   }
 
-  State download() override {
-    fetch(arriving_);
-    return std::move(arriving_);
+  State download() {
+    State state = cameras_.download();
+    points_.download(state.points);
+    return state;
   }
 
-  void upload(const State& state) override {
+  void upload(const State& state) {
     cameras_.upload(state);
     points_.set_positions(state.points, {});
     graphs_.clear();
-  }
-
-  std::optional<State> salvage() override {
-    return saved_.points.empty() ? std::nullopt : std::optional(std::move(saved_));
   }
 
   /// The cost of the tracks of every `stride`-th point of the problem; that is a power of two.
@@ -226,8 +197,6 @@ class CudaBackend final : public Backend {
 
  private:
   static constexpr std::size_t kMostStaging = 8 << 20, kGroupWords = sizeof(GroupSums) / sizeof(unsigned long long);
-  /// The state comes to the host this often, against a fault. That takes about as long as a few PCG steps.
-  static constexpr int kStepsBetweenSaves = 8;
 
   /// Calls body<Family, working precision>().
   template <class Body>
@@ -251,12 +220,11 @@ class CudaBackend final : public Backend {
   }
 
   /// All ranks widen, or none.
-  bool widen() {
+  void widen() {
     const bool has_room = widening_bytes() < 0.8 * static_cast<double>(card_->free_bytes());
-    if (!setup_.ranks.all(has_room)) return false;
+    if (!setup_.ranks.all(has_room)) throw MethodRefused("the GPU has no memory for float64");
     if (!std::exchange(wide_, true)) points_.make_room(true);
     graphs_.clear();
-    return true;
   }
 
   Step iterate(const PcgLimits& limits) {
@@ -286,13 +254,6 @@ class CudaBackend final : public Backend {
     return {system_.image_product()};
   }
 
-  void fetch(State& state) {
-    State cameras = cameras_.download();
-    state.rigids = std::move(cameras.rigids);
-    state.lenses = std::move(cameras.lenses);
-    points_.download(state.points);
-  }
-
   [[nodiscard]] double widening_bytes() const { return wide_ ? 0 : points_.wide_bytes(); }
 
   const Setup& setup_;
@@ -315,13 +276,7 @@ class CudaBackend final : public Backend {
   DeviceBuffer<Totals> totals_;
   bool asked_wide_, wide_;  // Widening is of the linearisation and the step, but of nothing else.
   Method method_ = Method::matrix_free;
-  std::string refusal_;
-
-  Kernel kernel_;  // These are of the last linearisation.
-  Totals linearised_{};
-
-  int accepted_ = 0;
-  State saved_, arriving_;
+  Kernel kernel_;  // Of the last linearisation.
 };
 
 }  // namespace ba_gpu::gpu

@@ -8,7 +8,7 @@ namespace ba_gpu::gpu {
 namespace {
 
 /// Under a kernel that grows slowly, so that no single wild observation decides the comparison.
-void check_first_cost(const Setup& setup, CudaBackend& backend) {
+void check_first_cost(const Setup& setup, CudaSums& sums) {
   const Problem& problem = setup.problem;
   const auto stride = static_cast<Index>(std::bit_floor(problem.points.size() / 512 + 1));
   const std::vector<Camera<double>> cameras = to_cameras(problem);
@@ -20,7 +20,7 @@ void check_first_cost(const Setup& setup, CudaBackend& backend) {
     const double miss = miss_px(cameras[seen.image], problem.points[seen.point], seen);
     expected += evaluate(kernel, miss * miss).rho / 2;
   });
-  const double found = backend.sample_cost(kernel, stride);
+  const double found = sums.sample_cost(kernel, stride);
   if (abs(found - expected) <= 1e-4 * expected + 1e-6 * setup.pixel * setup.pixel) return;
   throw BackendError("the GPU's first cost (" + std::to_string(found) + ") differs from the CPU's (" +
                      std::to_string(expected) + ") on a sample");
@@ -42,8 +42,8 @@ void ba_gpu::ba_gpu_make_cuda_backend(const Setup& setup, Precision precision, T
   }
   const std::string name = card->describe();
   try {
-    auto backend = std::make_unique<CudaBackend>(setup, wide, pool, std::move(card));
-    check_first_cost(setup, *backend);
+    auto backend = std::make_unique<SchurBackend<CudaSums>>(setup, wide, pool, std::move(card));
+    check_first_cost(setup, backend->sums());
     result = {std::move(backend), "cuda", name + "; it has the memory, and its first cost matches the CPU's"};
   } catch (const BackendError&) {
     throw;

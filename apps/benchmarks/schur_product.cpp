@@ -49,8 +49,8 @@ void add_rows(const char* file, ThreadPool& pool, double bandwidth, Table& table
   const auto observations = static_cast<double>(problem.observations.size());
   for (const InstructionSet& set : supported_instruction_sets()) {
     const auto backend = make_cpu_backend(setup, Precision::mixed, pool, set);
-    backend->linearise({}, 1e-4);
-    const double seconds = best_of(observations < 2e5 ? 40 : 5, [&] { return backend->solve_step({0, 20}).pcg_steps; });
+    NormalEquations& equations = backend->linearise({}, 1e-4);
+    const double seconds = best_of(observations < 2e5 ? 40 : 5, [&] { return equations.solve({0, 20}).pcg_steps; });
     table.rows.push_back({std::filesystem::path(file).filename(), set.name, std::to_string(pool.size()),
                           figure(1e9 * seconds / observations, 3), figure(bytes / observations, 3),
                           figure(bytes / seconds / 1e9, 3), figure(bandwidth / 1e9, 3)});

@@ -5,6 +5,7 @@
 
 #include "adjust/schur/coarse_schedule.h"
 #include "adjust/schur/pcg.h"
+#include "adjust/schur/schur_backend.h"
 #include "cpu/coarse_level.h"
 #include "cpu/direct_solver.h"
 #include "cpu/residual_counter.h"
@@ -22,9 +23,10 @@ double spare_bytes(const Setup& setup, Method method) {
   return method == Method::direct ? spare : at_least(spare - 18 * observations - 40 * points, 6 * budget);
 }
 
-class CpuBackend final : public Backend {
+/// See adjust/schur/schur_backend.h.
+class CpuSums final : public LinearSolvers {
  public:
-  CpuBackend(const Setup& setup, Precision precision, ThreadPool& pool, const PassTable& table)
+  CpuSums(const Setup& setup, Precision precision, ThreadPool& pool, const PassTable& table)
       : setup_(setup),
         pool_(pool),
         table_(table),
@@ -44,16 +46,19 @@ class CpuBackend final : public Backend {
         run_sums_(layout_.runs.size() * ImageSums{setup.columns}.size()),
         tile_sums_(layout_.tiles.size()) {}
 
-  bool use(Method method) override {
-    if (method == Method::explicit_pcg) return false;
+  CameraState<HostExecutor>& cameras() { return cameras_; }
+  ReducedSystem<HostExecutor>& system() { return system_; }
+
+  void use(Method method) override {
+    if (method == Method::explicit_pcg) throw MethodRefused("the CPU has no PCG on an assembled matrix");
     if (method == Method::direct && !direct_) direct_ = DirectSolver::plan(setup_, table_, 16e9, pool_);
-    if (method == Method::direct && !direct_) return false;
+    if (method == Method::direct && !direct_) throw MethodRefused();
+    if (method == Method::matrix_free) direct_.reset();
     method_ = method;
     wide_ |= method == Method::wide_matrix_free;
     store_.keep_linearisation(0);
     coarse_.release();
     workers_ = std::vector<Worker>(pool_.size());
-    return true;
   }
 
   std::optional<Method> cheaper_than(double pcg_steps) override {
@@ -67,14 +72,12 @@ class CpuBackend final : public Backend {
     return direct_ && direct_->price() < pcg_steps ? std::optional(Method::direct) : std::nullopt;
   }
 
-  void set_priors(const PriorTerms& terms) override { system_.set_priors(terms); }
-
-  std::vector<Camera<double>> cameras(bool on_trial) override { return cameras_.download_cameras(on_trial); }
+  void set_priors(const PriorTerms& terms) { system_.set_priors(terms); }
 
   /// After a linearise() for a direct solve; nothing can follow.
   ReducedMatrix take_matrix() { return direct_->take_matrix(system_); }
 
-  Evaluation linearise(const Kernel& kernel, double damping) override {
+  Evaluation linearise(const Kernel& kernel, double damping) {
     kernel_.assign(kernel, wide_ || method_ == Method::direct);
     damping_ = damping;
     const bool direct = method_ == Method::direct, builds_coarse = !direct && coarse_.is_due();
@@ -92,50 +95,35 @@ class CpuBackend final : public Backend {
       coarse_.level()->finish(system_, pool_);
       pcg_.renew_shared_modes();
     }
-    std::array sums{total(&TileSums::cost), total(&TileSums::cramped), total(&TileSums::point_decrease)};
-    setup_.ranks.add_up<double>(sums);
-    totals_ = {sums[0], sums[1], sums[2]};
-    return {totals_.cost, totals_.cramped, totals_.point_decrease};
+    return {total(&TileSums::cost), total(&TileSums::cramped), total(&TileSums::point_decrease)};
   }
 
-  Step solve_step(const PcgLimits& limits) override {
-    Step step = method_ == Method::direct ? direct_->solve(system_, pool_) : iterate(limits);
-    step.point_decrease = totals_.point_decrease;
-    return step;
+  Step solve(const PcgLimits& limits) {
+    return method_ == Method::direct ? direct_->solve(system_, pool_) : iterate(limits);
   }
 
-  StepByUnknown step_by_unknown() override { return system_.download_step(); }
-
-  double cofactor(const std::vector<double>& direction) override {
-    return system_.cofactor(direction, [&](const PcgLimits& limits) { return solve_step(limits); });
-  }
-
-  double try_step(double stride) override {
-    system_.stretch_step(stride);
-    system_.expand(system_.step());
-    cameras_.try_step(system_.step());
+  double step_points(double step_scale, double cost_before) {
     pool_.run(tiles(), [&](std::size_t k, int index) {
       const TileWork tile = store_.tile(k, index);
       if (method_ == Method::direct) passes().linearise(tile, kernel_, damping_);  // Nothing was kept.
       Vec3d* trial = workers_[index].trial.at_least(tile.points + 1);
       trial[tile.points] = {0, 0, 0};
       Vec2<float>* costs = workers_[index].track_costs.at_least(tile.points);
-      const double cost = passes().try_step(tile, kernel_, stride, system_.image_step<double>(),
+      const double cost = passes().try_step(tile, kernel_, step_scale, system_.image_step<double>(),
                                             cameras_.trial_cameras(), trial, costs);
-      tile_sums_[k].cost = rescue(tile, costs, trial, workers_[index]).value_or(cost);
+      tile_sums_[k].cost = rescue(tile, costs, cost_before, trial, workers_[index]).value_or(cost);
       std::memcpy(trial_positions(k), trial, tile.points * sizeof(Vec3d));
     });
     return total(&TileSums::cost);
   }
 
-  void accept() override {
-    cameras_.accept();
+  void accept_points() {
     pool_.run(tiles(), [&](std::size_t k, int) {
       std::memcpy(store_.positions(k), trial_positions(k), layout_.tiles[k].points * sizeof(Vec3d));
     });
   }
 
-  ResidualCounts count_residuals(const Kernel& kernel, Residuals residuals) override {
+  ResidualCounts count_residuals(const Kernel& kernel, Residuals residuals) {
     kernel_.assign(residuals == Residuals::raw ? Kernel() : kernel, wide_);
     ResidualCounter counter(setup_, residuals, pool_.size());
     pool_.run(ceil_div(tiles(), counter.stride()), [&](std::size_t k, int worker) {
@@ -146,9 +134,9 @@ class CpuBackend final : public Backend {
     return counter.total();
   }
 
-  void set_noise(const NoiseField& field) override { store_.set_noise(field, narrow_passes()); }
+  void set_noise(const NoiseField& field) { store_.set_noise(field, narrow_passes()); }
 
-  void reseat(const Kernel& kernel, double outlier_threshold, Index round) override {
+  void reseat(const Kernel& kernel, double outlier_threshold, Index round) {
     kernel_.assign(kernel);
     pool_.run(tiles(), [&](std::size_t k, int index) {
       const TileWork tile = store_.scratch_tile(k, index);
@@ -168,18 +156,13 @@ class CpuBackend final : public Backend {
     });
   }
 
-  void shrink() override {
-    use(Method::matrix_free);
-    direct_.reset();
-  }
-
-  State download() override {
+  State download() {
     State state = cameras_.download();
     state.points = store_.all_positions();
     return state;
   }
 
-  void upload(const State& state) override {
+  void upload(const State& state) {
     cameras_.upload(state);
     store_.set_positions(state.points);
   }
@@ -268,8 +251,9 @@ class CpuBackend final : public Backend {
   }
 
   /// Returns the tile's cost if any point needed it.
-  std::optional<double> rescue(const TileWork& tile, const Vec2<float>* costs, Vec3d* trial, Worker& worker) const {
-    const double slack = totals_.cost / static_cast<double>(setup_.observations);
+  std::optional<double> rescue(const TileWork& tile, const Vec2<float>* costs, double cost_before, Vec3d* trial,
+                               Worker& worker) const {
+    const double slack = cost_before / static_cast<double>(setup_.observations);
     double cost = 0;
     worker.chosen.clear();
     for (Index point = 0; point < tile.points; ++point) {
@@ -284,7 +268,7 @@ class CpuBackend final : public Backend {
     with_family(setup_.family, [&](auto family) {
       for (const Index point : worker.chosen) {
         const TileTracks::Track track = worker.tracks.track(tile, cameras_.trial_cameras(), point);
-        cost += rescue_point<family.value>(track, kernel_, totals_.cost, tile.positions[point], trial[point]);
+        cost += rescue_point<family.value>(track, kernel_, cost_before, tile.positions[point], trial[point]);
       }
     });
     return cost;
@@ -315,27 +299,30 @@ class CpuBackend final : public Backend {
   std::vector<TileSums> tile_sums_;
 
   const TabulatedKernel plain_{};
-  TabulatedKernel kernel_{};  // These three are of the last linearisation.
+  TabulatedKernel kernel_{};  // These two are of the last linearisation.
   double damping_ = 0;
-  TileSums totals_;
 };
 
 }  // namespace
 
 std::optional<ReducedMatrix> assemble_reduced_matrix(const Setup& setup, const State& state, const Weighting& weighting,
                                                      double damping, ThreadPool& pool) {
-  CpuBackend backend(setup, Precision::float64, pool, *supported_instruction_sets().front().table);
-  if (!backend.use(Method::direct)) return std::nullopt;
-  backend.upload(state);
-  if (!weighting.noise.empty()) backend.set_noise(weighting.noise);
-  backend.set_priors(weighting.priors);
-  backend.linearise(weighting.kernel, damping);
-  return backend.take_matrix();
+  CpuSums sums(setup, Precision::float64, pool, *supported_instruction_sets().front().table);
+  try {
+    sums.use(Method::direct);
+  } catch (const MethodRefused&) {
+    return std::nullopt;
+  }
+  sums.upload(state);
+  if (!weighting.noise.empty()) sums.set_noise(weighting.noise);
+  sums.set_priors(weighting.priors);
+  sums.linearise(weighting.kernel, damping);
+  return sums.take_matrix();
 }
 
 }  // namespace ba_gpu::cpu
 
 std::unique_ptr<ba_gpu::Backend> ba_gpu::make_cpu_backend(const Setup& setup, Precision precision, ThreadPool& pool,
                                                           const InstructionSet& set) {
-  return std::make_unique<cpu::CpuBackend>(setup, precision, pool, *set.table);
+  return std::make_unique<SchurBackend<cpu::CpuSums>>(setup, precision, pool, *set.table);
 }

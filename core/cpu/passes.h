@@ -68,7 +68,7 @@ struct Passes {
   /// The reduced matrix times a vector, for each run.
   void (*multiply)(const TileWork&, const double* image_step, double* run_sums);
   /// Moves the points and returns the cost, with each track's before and after in `track_costs`.
-  double (*try_step)(const TileWork&, const TabulatedKernel&, double stride, const double* image_step,
+  double (*try_step)(const TileWork&, const TabulatedKernel&, double step_scale, const double* image_step,
                      const Camera<double>* trial_cameras, Vec3d* trial_positions, Vec2<float>* track_costs);
   /// Double precision only. Must directly follow linearise.
   void (*couple)(const TileWork&, const Couplings&);

@@ -4,7 +4,6 @@
 
 #include <climits>
 
-#include "adjust/schur/rank_backend.h"
 #include "adjust/setup/conditioning.h"
 #include "adjust/setup/gauge.h"
 #include "adjust/tuning/outer_loop.h"
@@ -60,7 +59,12 @@ class Adjustment {
   }
 
  private:
+  /// A GPU's state comes to the host this often, against a fault. That takes about as long as a few PCG steps.
+  static constexpr int kStepsBetweenSaves = 8;
+
   bool goes_on(const Iteration& iteration) {
+    const bool is_step_on_gpu = summary_.backend == "cuda" && iteration.accepted && iteration.index > 0;
+    if (is_step_on_gpu && ++steps_on_gpu_ % kStepsBetweenSaves == 0) saved_ = running_->download();
     const auto current = [&] {
       State state = running_->download();
       restore_gauge(setup_, state, pool_);
@@ -75,27 +79,26 @@ class Adjustment {
   /// Minimises, and returns the state that it reached; nothing if that is the start. After a fault of the device it
   /// goes on on the CPU if it may, from the last state that the host holds, and leaves a warning.
   std::optional<State> minimise_anywhere(ChosenBackend chosen) {
+    PriorFunction priors;
+    if (survey_) priors = std::bind_front(&survey::Survey::terms, survey_.get());
     for (Options options = options_;;) {
       // After lost steps, or for other priors, the count starts again.
       options.max_iterations =
           options_.max_iterations + std::min(trace_.next_index(), INT_MAX - 1 - options_.max_iterations);
       summary_.backend = chosen.name;
       summary_.backend_detail = chosen.detail;
-      if (setup_.ranks.are_several())
-        chosen.backend = std::make_unique<RankBackend>(std::move(chosen.backend), setup_.ranks);
-      if (survey_) chosen.backend = survey_->add_to(std::move(chosen.backend));
       running_ = chosen.backend.get();
       try {
-        certainty_ = minimise(setup_, *chosen.backend, *schedule_, options, trace_);
+        certainty_ = minimise(setup_, *chosen.backend, priors, *schedule_, options, trace_);
         return trace_.timed("finish", [&] {
-          chosen.backend->shrink();
+          chosen.backend->solvers().use(Method::matrix_free);  // It frees memory for the download.
           return summary_.iterations.size() > 1 ? std::optional(chosen.backend->download()) : std::nullopt;
         });
       } catch (const DeviceFault& fault) {
         if (setup_.ranks.are_several()) throw;
         const bool goes_on = options.backend == Device::automatic && summary_.termination != Termination::cancelled;
         if (!goes_on && summary_.iterations.empty()) throw;
-        std::optional<State> saved = chosen.backend->salvage();
+        std::optional<State> saved = std::exchange(saved_, std::nullopt);
         chosen.backend.reset();
         const char* kept = saved ? "the last state that the host had saved" : "the start";
         if (!goes_on) {
@@ -177,6 +180,8 @@ class Adjustment {
   ThreadPool& pool_;
   const Watcher& watcher_;
   Backend* running_ = nullptr;
+  std::optional<State> saved_;
+  int steps_on_gpu_ = 0;
   std::unique_ptr<survey::Split> split_;  // It and the survey are null without priors.
   Problem& ties_;
   const Setup setup_;

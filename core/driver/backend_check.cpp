@@ -21,14 +21,15 @@ std::vector<PhaseResult> run_phases(Backend& backend, const Kernel& kernel) {
   for (const GroupSums& group : counts.groups) kept += static_cast<double>(group.count);
   results.push_back({"histogram", logs, 1e-2});
   results.push_back({"noise groups", kept, 1e-2});
-  results.push_back({"cost", backend.linearise(kernel, kDamping).cost, 1e-4});
-  const Step step = backend.solve_step({1e-6, 200});
+  NormalEquations& equations = backend.linearise(kernel, kDamping);
+  results.push_back({"cost", equations.evaluation.cost, 1e-4});
+  const Step step = equations.solve({1e-6, 200});
   results.push_back({"point blocks", step.point_decrease, 1e-3});
   results.push_back({"linear solve", step.valid ? step.camera_decrease : NAN, 1e-2});
-  results.push_back({"step", backend.try_step(1), 1e-2});
+  results.push_back({"step", equations.try_step(1), 1e-2});
   backend.accept();
   backend.reseat(kernel, 16 * kernel.member[0].scale * kernel.member[0].scale, 0);
-  results.push_back({"re-seating", backend.linearise(kernel, kDamping).cost, 2e-2});
+  results.push_back({"re-seating", backend.linearise(kernel, kDamping).evaluation.cost, 2e-2});
   return results;
 }
 

@@ -6,6 +6,7 @@
 
 #include "adjust/schur/backend.h"
 #include "ba_gpu/options.h"
+#include "support/device_errors.h"
 #include "support/thread_pool.h"
 
 namespace ba_gpu {

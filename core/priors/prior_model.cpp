@@ -176,7 +176,8 @@ double PriorModel::chi_squared(const Cameras& cameras, const Placement& placemen
 PriorTerms PriorModel::terms(const Cameras& cameras, const Placement& placement, double variance) const {
   const int columns = setup.columns;
   PriorTerms terms{std::vector<double>(cameras.size() * ImageSums{columns}.size()),
-                   std::vector<Vec3d>(pixels.size() * columns, {0, 0, 0})};
+                   std::vector<Vec3d>(pixels.size() * columns, {0, 0, 0}),
+                   variance * chi_squared(cameras, placement) / 2};
   const Matrix3 even = variance * Matrix3::Identity();
   for (Index k = 0; k < priors.centres.size(); ++k) {
     if (!uses_fix(k)) continue;

@@ -1,6 +1,5 @@
 #include "priors/survey.h"
 
-#include "adjust/schur/forwarding_backend.h"
 #include "adjust/setup/conditioning.h"
 #include "priors/rough_start.h"
 #include "robust/tuner.h"
@@ -10,39 +9,6 @@ namespace {
 
 /// Each finds one blunder among the control, or many among the fixes.
 constexpr int kMostRounds = 25;
-
-class PriorBackend final : public ForwardingBackend {
- public:
-  PriorBackend(std::unique_ptr<Backend> inner, const PriorModel& model, Placement start, double pixel_sigma)
-      : ForwardingBackend(std::move(inner)), model_(model), pixel_sigma_(pixel_sigma), now_(std::move(start)) {}
-
-  Evaluation linearise(const Kernel& kernel, double damping) override {
-    variance_ = unit_variance(kernel, pixel_sigma_);
-    const Cameras seen = cameras(false);
-    model_.place(seen, now_);
-    set_priors(model_.terms(seen, now_, variance_));
-    Evaluation result = ForwardingBackend::linearise(kernel, damping);
-    result.cost += variance_ * model_.chi_squared(seen, now_) / 2;
-    return result;
-  }
-
-  double try_step(double stride) override {
-    const double cost = ForwardingBackend::try_step(stride);
-    const Cameras seen = cameras(true);
-    model_.place(seen, trial_ = now_);
-    return cost + variance_ * model_.chi_squared(seen, trial_) / 2;
-  }
-
-  void accept() override {
-    ForwardingBackend::accept();
-    now_ = trial_;
-  }
-
- private:
-  const PriorModel& model_;
-  double pixel_sigma_, variance_ = 1;
-  Placement now_, trial_;
-};
 
 }  // namespace
 
@@ -58,8 +24,10 @@ Survey::Survey(const Problem& problem, const Split& split, const Setup& setup, c
       start_(to_cameras(setup, setup.start)),
       start_placement_(rough_start(model_, start_)) {}
 
-std::unique_ptr<Backend> Survey::add_to(std::unique_ptr<Backend> backend) const {
-  return std::make_unique<PriorBackend>(std::move(backend), model_, start_placement_, options_.pixel_sigma);
+PriorTerms Survey::terms(const Cameras& cameras, const Kernel& kernel) const {
+  Placement placement = start_placement_;
+  model_.place(cameras, placement);
+  return model_.terms(cameras, placement, unit_variance(kernel, options_.pixel_sigma));
 }
 
 const ReducedInverse* Survey::inverse(const State& state, const Kernel& kernel, const NoiseField& noise,

@@ -1,8 +1,5 @@
 #pragma once
 
-#include <memory>
-
-#include "adjust/schur/backend.h"
 #include "ba_gpu/options.h"
 #include "priors/screening.h"
 
@@ -16,8 +13,8 @@ class Survey {
  public:
   Survey(const Problem& problem, const Split& split, const Setup& setup, const Options& options);
 
-  /// The back end, with the priors added to its objective. It must not outlive this.
-  std::unique_ptr<Backend> add_to(std::unique_ptr<Backend> backend) const;
+  /// The PriorFunction of the next solve.
+  [[nodiscard]] PriorTerms terms(const Cameras& cameras, const Kernel& kernel) const;
   /// Takes the result of a solve, and tests the priors against it. If `may_revise`, returns whether to solve again.
   bool review(const State& state, const Kernel& kernel, const NoiseField& noise, bool may_revise, ThreadPool& pool);
 

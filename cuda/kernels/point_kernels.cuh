@@ -74,7 +74,7 @@ struct Trial {
   const Camera<double>* cameras;
   const double* image_step;
   Vec3d* positions;
-  double total_cost, slack, stride;
+  double total_cost, slack, step_scale;
 };
 
 /// Back-substitution, the points' update, and their new costs.
@@ -88,7 +88,7 @@ __global__ void __launch_bounds__(kBlock)
   if (in.factor[point].xx != 0) {
     const Vec3<S> force = pushed<F>(world, in, image_step, team);
     const PointFactor<S> factor = in.factor[point];
-    const Vec3<S> step = factor.colour(static_cast<S>(trial.stride) * in.pull[point] - factor.whiten(force));
+    const Vec3<S> step = factor.colour(static_cast<S>(trial.step_scale) * in.pull[point] - factor.whiten(force));
     position = stepped_point(position, cast<double>(step), world.cameras[anchor], trial.cameras[anchor],
                              trial.image_step + std::size_t{anchor} * Jacobian<F, S>::kColumns);
   }

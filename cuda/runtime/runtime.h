@@ -6,7 +6,8 @@
 #include <memory>
 #include <string>
 
-#include "adjust/schur/backend.h"
+#include "support/device_errors.h"
+#include "support/portable.h"
 
 namespace ba_gpu::gpu {
 

@@ -220,14 +220,15 @@ TEST_F(CudaOnTheEmulator, MemoryAndTrafficOfAnIteration) {
   };
   backend->linearise({}, 1e-4);  // Plans the coarse level.
   EXPECT_EQ(device().plain_allocations + device().pageable_bytes, 0);
-  EXPECT_EQ(counted("linearise", [&] { backend->linearise({}, 1e-4); }).waits, 1);
-  const auto two = counted("2 PCG steps", [&] { backend->solve_step({0, 2}); });
-  const auto four = counted("4 PCG steps", [&] { backend->solve_step({0, 4}); });
+  NormalEquations* equations = nullptr;
+  EXPECT_EQ(counted("linearise", [&] { equations = &backend->linearise({}, 1e-4); }).waits, 1);
+  const auto two = counted("2 PCG steps", [&] { equations->solve({0, 2}); });
+  const auto four = counted("4 PCG steps", [&] { equations->solve({0, 4}); });
   EXPECT_EQ(two.waits, 1);
   EXPECT_EQ(four.graph_launches, 4);
   EXPECT_EQ(four.launches - two.launches, 2 * 8);
   EXPECT_LT(four.downloaded_bytes, 200);
-  EXPECT_EQ(counted("try, accept", [&] { backend->try_step(1), backend->accept(); }).waits, 1);
+  EXPECT_EQ(counted("try, accept", [&] { equations->try_step(1), backend->accept(); }).waits, 1);
   EXPECT_EQ(counted("histogram", [&] { backend->count_residuals({}, Residuals::corrected); }).downloaded_bytes,
             sizeof(Histogram::counts) + (NoiseGroups::kFirstImage + problem.images.size()) * sizeof(GroupSums));
 }
@@ -238,9 +239,9 @@ TEST_F(CudaOnTheEmulator, OnlySlowPcgPaysForALibrary) {
   const Problem chain = make_scene(options).start;
   const auto backend = choose(chain, Device::cuda).backend;
   device().launches = 0;
-  EXPECT_EQ(backend->cheaper_than(50), std::nullopt);
+  EXPECT_EQ(backend->solvers().cheaper_than(50), std::nullopt);
   EXPECT_EQ(device().launches, 0);  // Nor is the pattern looked for.
-  EXPECT_EQ(backend->cheaper_than(20000), Method::direct);
+  EXPECT_EQ(backend->solvers().cheaper_than(20000), Method::direct);
 }
 
 }  // namespace

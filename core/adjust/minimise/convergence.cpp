@@ -63,7 +63,7 @@ double ConvergenceTest::in_sigmas(double square) const {
   return sqrt(std::max(square, 0.0) / (curvature_ * variance_));
 }
 
-ConvergenceTest::Verdict ConvergenceTest::judge(Backend& backend, const Step& step, double damping) {
+ConvergenceTest::Verdict ConvergenceTest::judge(NormalEquations& equations, const Step& step, double damping) {
   const double cameras = in_sigmas(2 * step.camera_decrease), points = in_sigmas(2 * step.point_decrease);
   const bool is_undamped = damping <= Damping::kNarrowFloor;
   if (is_undamped || !(cameras < distance_)) distance_ = cameras;
@@ -83,22 +83,22 @@ ConvergenceTest::Verdict ConvergenceTest::judge(Backend& backend, const Step& st
   }
   if (!is_undamped) return is_small ? Verdict::unproven : Verdict::near;
 
-  const StepByUnknown by_unknown = backend.step_by_unknown();
+  const StepByUnknown by_unknown = equations.step_by_unknown();
   is_too_soft_for_float_ |= in_sigmas(damping * by_unknown.square_on_diagonal()) > kMostDampedShare * cameras;
   if (of_cameras > loosest() || !step.is_complete) return is_small ? Verdict::unproven : Verdict::near;
-  const Verdict verdict = judge_modes(backend, by_unknown, cameras, damping);
+  const Verdict verdict = judge_modes(equations, by_unknown, cameras, damping);
   return is_small ? verdict : Verdict::near;
 }
 
 /// Of an undamped step that is `cameras` long, and small overall.
-ConvergenceTest::Verdict ConvergenceTest::judge_modes(Backend& backend, const StepByUnknown& step, double cameras,
-                                                      double damping) {
+ConvergenceTest::Verdict ConvergenceTest::judge_modes(NormalEquations& equations, const StepByUnknown& step,
+                                                      double cameras, double damping) {
   // With a_i sigmas along a mode of curvature e_i, x^T D x is the sum of a_i^2 / e_i. So kSoft times it bounds a_i^2
   // for every soft mode.
   const double on_diagonal = step.square_on_diagonal();
   const double soft = std::min(cameras, in_sigmas(kSoft * on_diagonal));
   double excess = std::max(cameras / camera_limit_, soft / kSoftLimit);
-  if (excess <= loosest()) excess = std::max(excess, focal_distance(backend, step) / kFocalLimit);
+  if (excess <= loosest()) excess = std::max(excess, focal_distance(equations, step) / kFocalLimit);
 
   const double damped = in_sigmas(damping * on_diagonal);
   const bool may_have_less = damping > Damping::kWideFloor;
@@ -107,16 +107,16 @@ ConvergenceTest::Verdict ConvergenceTest::judge_modes(Backend& backend, const St
   return excess > scale_ ? Verdict::near : is_held_back ? Verdict::unproven : Verdict::converged;
 }
 
-void ConvergenceTest::find_focal_cofactors(Backend& backend) {
+void ConvergenceTest::find_focal_cofactors(NormalEquations& equations) {
   focal_cofactors_.clear();
   for (const std::vector<double>& direction : focal_directions_)
-    focal_cofactors_.push_back(backend.cofactor(direction));
+    focal_cofactors_.push_back(equations.cofactor(direction));
   are_cofactors_stale_ = false;
 }
 
 /// The largest move of a focal length, in its own standard deviations.
-double ConvergenceTest::focal_distance(Backend& backend, const StepByUnknown& step) {
-  if (are_cofactors_stale_) find_focal_cofactors(backend);
+double ConvergenceTest::focal_distance(NormalEquations& equations, const StepByUnknown& step) {
+  if (are_cofactors_stale_) find_focal_cofactors(equations);
   double largest = 0;
   for (std::size_t k = 0; k < focal_directions_.size(); ++k) {
     const std::vector<double>& direction = focal_directions_[k];

@@ -41,17 +41,17 @@ class ConvergenceTest {
   /// Steps that gain less than this together have got nowhere.
   [[nodiscard]] double least_gain() const;
 
-  /// Call between solve_step() and try_step().
-  Verdict judge(Backend& backend, const Step& step, double damping);
+  /// Of the step that `equations` were solved for.
+  Verdict judge(NormalEquations& equations, const Step& step, double damping);
 
-  /// Finds focal_cofactors(), as judge() does when it needs them. Call after linearise().
-  void find_focal_cofactors(Backend& backend);
+  /// Finds focal_cofactors(), as judge() does when it needs them.
+  void find_focal_cofactors(NormalEquations& equations);
 
   /// Of the cameras from the minimum, in standard deviations, by the last undamped step or any longer one since.
   [[nodiscard]] double distance() const { return distance_; }
   /// Whether the cameras' part of the last undamped step would have passed at the default tolerance.
   [[nodiscard]] bool cameras_pass() const { return excess_ <= 1; }
-  /// Backend::cofactor of each of focal_groups(); empty while the minimum is far.
+  /// NormalEquations::cofactor of each of focal_groups(); empty while the minimum is far.
   [[nodiscard]] const std::vector<double>& focal_cofactors() const { return focal_cofactors_; }
 
  private:
@@ -59,8 +59,8 @@ class ConvergenceTest {
   [[nodiscard]] double in_sigmas(double square) const;
   /// The factor on the limits, or 1 if that is more. Steps within it are looked at closely.
   [[nodiscard]] double loosest() const { return std::max(scale_, 1.0); }
-  Verdict judge_modes(Backend& backend, const StepByUnknown& step, double cameras, double damping);
-  [[nodiscard]] double focal_distance(Backend& backend, const StepByUnknown& step);
+  Verdict judge_modes(NormalEquations& equations, const StepByUnknown& step, double cameras, double damping);
+  [[nodiscard]] double focal_distance(NormalEquations& equations, const StepByUnknown& step);
 
   const Setup& setup_;
   std::vector<std::vector<double>> focal_directions_;

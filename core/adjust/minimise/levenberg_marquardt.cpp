@@ -21,20 +21,22 @@ constexpr double kTolerance = 0.3, kTightTolerance = 5e-3, kTightestTolerance = 
 
 }  // namespace
 
-Minimiser::Minimiser(const Setup& setup, Backend& backend, const Options& options, Trace& trace)
+Minimiser::Minimiser(const Setup& setup, Backend& backend, PriorFunction priors, const Options& options, Trace& trace)
     : backend_(backend),
+      priors_(std::move(priors)),
       trace_(trace),
       last_iteration_(options.max_iterations),
       has_shared_unknowns_(SharedPlan(setup).modes > 0),
-      solver_(backend, damping_, options),
+      solver_(backend.solvers(), damping_, options),
       test_(setup, options.tolerance) {}
 
 Minimiser::Outcome Minimiser::run(const FittedKernel& kernel, double variance, int steps) {
   for (;;) {
-    if (!linearise(kernel)) return Outcome::ended;
+    NormalEquations* equations = begin_iteration(kernel);
+    if (equations == nullptr) return Outcome::ended;
     test_.set_noise(kernel.kernel, variance, now_.cost);
     const double damping = damping_.value();
-    const Attempt attempt = take_step(kernel.kernel);
+    const Attempt attempt = take_step(*equations, kernel.kernel);
     const bool is_accepted = attempt.gain > 0;
     if (attempt.is_tried && !report(kernel, is_accepted, now_.cost - attempt.gain, attempt.step.pcg_steps))
       return Outcome::ended;
@@ -45,26 +47,31 @@ Minimiser::Outcome Minimiser::run(const FittedKernel& kernel, double variance, i
   }
 }
 
-/// Returns whether a step may follow. The first call reports the start.
-bool Minimiser::linearise(const FittedKernel& kernel) {
+/// Returns null if no step may follow. The first call reports the start.
+NormalEquations* Minimiser::begin_iteration(const FittedKernel& kernel) {
   const auto has_steps_left = [&] {
     if (trace_.next_index() <= last_iteration_) return true;
     trace_.finish(Termination::max_iterations, "the iteration limit was reached");
     return false;
   };
-  if (has_started_ && !has_steps_left()) return false;
+  if (has_started_ && !has_steps_left()) return nullptr;
   trace_.timed("layout", [&] { solver_.reconsider(last_pcg_steps_); });
-  now_ = trace_.timed("linearise", [&] { return backend_.linearise(kernel.kernel, damping_.value()); });
-  if (std::exchange(has_started_, true)) return true;
-  if (!report(kernel, true, now_.cost, 0)) return false;
-  if (std::isfinite(now_.cost)) return has_steps_left();
+  NormalEquations& equations = linearise(kernel.kernel, damping_.value());
+  now_ = equations.evaluation;
+  if (std::exchange(has_started_, true)) return &equations;
+  if (!report(kernel, true, now_.cost, 0)) return nullptr;
+  if (std::isfinite(now_.cost)) return has_steps_left() ? &equations : nullptr;
   trace_.finish(Termination::failed, "the cost at the start is not finite");
-  return false;
+  return nullptr;
+}
+
+NormalEquations& Minimiser::linearise(const Kernel& kernel, double damping) {
+  return *trace_.timed("linearise", [&] { return &backend_.linearise(kernel, damping, priors_); });
 }
 
 /// Solves for a step, tests it, and accepts it if it lowers the cost.
-Minimiser::Attempt Minimiser::take_step(const Kernel& kernel) {
-  Attempt attempt{trace_.timed("solve", [&] { return backend_.solve_step(pcg_limits()); })};
+Minimiser::Attempt Minimiser::take_step(NormalEquations& equations, const Kernel& kernel) {
+  Attempt attempt{trace_.timed("solve", [&] { return equations.solve(pcg_limits()); })};
   last_pcg_steps_ = attempt.step.pcg_steps;
   const double promise = attempt.step.model_decrease();
   attempt.step.valid &= std::isfinite(promise);
@@ -72,7 +79,7 @@ Minimiser::Attempt Minimiser::take_step(const Kernel& kernel) {
     damping_.after_failure();
     return attempt;
   }
-  attempt.verdict = trace_.timed("solve", [&] { return test_.judge(backend_, attempt.step, damping_.value()); });
+  attempt.verdict = trace_.timed("solve", [&] { return test_.judge(equations, attempt.step, damping_.value()); });
   if (attempt.verdict == Verdict::converged) stretch_.reset();
   // A model that comes solved is not moved until that is tested.
   attempt.is_tried = attempt.verdict != Verdict::unproven || std::exchange(has_stepped_, true);
@@ -81,7 +88,7 @@ Minimiser::Attempt Minimiser::take_step(const Kernel& kernel) {
 
   // Along s times the step, the model falls by (2 s - s^2) times the promise, and the cost by 2 s - c s^2 times.
   const double stretch = stretch_.value();
-  double gain = try_step(stretch);
+  double gain = try_step(equations, stretch);
   const double curvature = gain > 0 ? (2 * stretch - gain / promise) / (stretch * stretch) : HUGE_VAL;
   stretch_.after(curvature, attempt.verdict != Verdict::far, kernel);
   if (stretch == 1 && gain > 0) test_.set_curvature(curvature);
@@ -99,8 +106,8 @@ Minimiser::Attempt Minimiser::take_step(const Kernel& kernel) {
 }
 
 /// Returns the gain over the last linearisation that run() made.
-double Minimiser::try_step(double stretch) {
-  return now_.cost - trace_.timed("step", [&] { return backend_.try_step(stretch); });
+double Minimiser::try_step(NormalEquations& equations, double stretch) {
+  return now_.cost - trace_.timed("step", [&] { return equations.try_step(stretch); });
 }
 
 /// A soft mode is a curved valley, so a straight step of any use climbs its wall. This goes on from the step on trial
@@ -111,9 +118,9 @@ double Minimiser::correct(const Kernel& kernel) {
   const double damping = std::max(ConvergenceTest::kSoft, 10 * damping_.value());
   for (int count = 0; count < kMostCorrections; ++count) {
     backend_.accept();
-    trace_.timed("linearise", [&] { backend_.linearise(kernel, damping); });
-    if (!trace_.timed("solve", [&] { return backend_.solve_step({kCorrectionTolerance}); }).valid) break;
-    if (const double gain = try_step(1); gain > 0) return gain;
+    NormalEquations& equations = linearise(kernel, damping);
+    if (!trace_.timed("solve", [&] { return equations.solve({kCorrectionTolerance}); }).valid) break;
+    if (const double gain = try_step(equations, 1); gain > 0) return gain;
   }
   backend_.upload(before);
   return 0;
@@ -154,10 +161,8 @@ Minimiser::Outcome Minimiser::give_up(const Kernel& kernel) {
   damping_.drop_to(Damping::kNarrowFloor);
   if (test_.cameras_pass()) return Outcome::converged;
   // A focal length that is not determined is the usual cause, and the user should hear of it.
-  trace_.timed("solve", [&] {
-    backend_.linearise(kernel, damping_.value());
-    test_.find_focal_cofactors(backend_);
-  });
+  NormalEquations& equations = linearise(kernel, damping_.value());
+  trace_.timed("solve", [&] { test_.find_focal_cofactors(equations); });
   return Outcome::stalled;
 }
 

@@ -20,7 +20,7 @@ class Minimiser {
     ended,    ///< the solve is over, and the trace says why
   };
 
-  Minimiser(const Setup& setup, Backend& backend, const Options& options, Trace& trace);
+  Minimiser(const Setup& setup, Backend& backend, PriorFunction priors, const Options& options, Trace& trace);
 
   /// Goes on until it has accepted `steps` steps, or sooner comes to rest. For `variance`, see ConvergenceTest.
   Outcome run(const FittedKernel& kernel, double variance, int steps);
@@ -45,9 +45,10 @@ class Minimiser {
     bool has_valid_step = false;
   };
 
-  bool linearise(const FittedKernel& kernel);
-  Attempt take_step(const Kernel& kernel);
-  double try_step(double stretch);
+  NormalEquations* begin_iteration(const FittedKernel& kernel);
+  NormalEquations& linearise(const Kernel& kernel, double damping);
+  Attempt take_step(NormalEquations& equations, const Kernel& kernel);
+  double try_step(NormalEquations& equations, double stretch);
   double correct(const Kernel& kernel);
   [[nodiscard]] PcgLimits pcg_limits() const;
   void seek_proof(const Attempt& attempt, double damping);
@@ -56,6 +57,7 @@ class Minimiser {
   bool report(const FittedKernel& kernel, bool accepted, double cost, int pcg_steps);
 
   Backend& backend_;
+  PriorFunction priors_;
   Trace& trace_;
   int last_iteration_;
   bool has_shared_unknowns_, has_started_ = false, has_stepped_ = false;

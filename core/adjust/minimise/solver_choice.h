@@ -11,7 +11,7 @@ namespace ba_gpu {
 class SolverChoice {
  public:
   /// Throws BackendError if a direct solve is asked for and does not fit.
-  SolverChoice(Backend& backend, Damping& damping, const Options& options);
+  SolverChoice(LinearSolvers& solvers, Damping& damping, const Options& options);
 
   /// Changes the method, if the choice is free and another costs less than this many PCG steps.
   void reconsider(double pcg_steps);
@@ -21,9 +21,10 @@ class SolverChoice {
   void widen();
 
  private:
-  bool switch_to(Method method);
+  void switch_to(Method method);
+  void try_to_use(Method method);
 
-  Backend& backend_;
+  LinearSolvers& solvers_;
   Damping& damping_;
   bool is_free_, is_wide_;
   Method method_ = Method::matrix_free;

@@ -1,42 +1,24 @@
 #pragma once
 
-#include <optional>
-#include <string>
 #include <vector>
 
+#include "adjust/schur/linear_solvers.h"
 #include "adjust/schur/prior_system.h"
 #include "adjust/setup/noise_field.h"
-#include "ba_gpu/error.h"
 #include "robust/group_scales.h"
 #include "robust/histogram.h"
 #include "robust/kernel.h"
 
 namespace ba_gpu {
 
-/// A call to the device failed.
-class DeviceFault : public BackendError {
- public:
-  using BackendError::BackendError;
-};
-
-/// There is no driver, or no card.
-class NoDevice : public BackendError {
- public:
-  using BackendError::BackendError;
-};
-
-/// How the reduced camera system is solved.
-enum class Method {
-  matrix_free,       ///< PCG on products rebuilt from the observations
-  wide_matrix_free,  ///< the same, in double
-  explicit_pcg,      ///< PCG on the assembled sparse matrix, in double
-  direct,            ///< Cholesky, in double
-};
-
 struct Evaluation {
   double cost = 0;
   double cramped = 0;         ///< observations of a point in their camera's plane or near its centre (see is_clear)
   double point_decrease = 0;  ///< see Step
+
+  void operator+=(const Evaluation& other) {
+    cost += other.cost, cramped += other.cramped, point_decrease += other.point_decrease;
+  }
 };
 
 struct ResidualCounts {
@@ -89,54 +71,45 @@ struct StepByUnknown {
   }
 };
 
-/// Owns the layout of a problem and does its sums. Every call gives the same bits on every run.
-class Backend {
+/// The damped normal equations at one state, with the points eliminated.
+class NormalEquations {
  public:
-  virtual ~Backend() = default;
+  virtual ~NormalEquations() = default;
 
-  /// Prepares `method`, if this back end has it and it fits in memory.
-  virtual bool use(Method method) = 0;
-  /// Why use() said no.
-  [[nodiscard]] virtual std::string refusal() const {
-    return "the reduced camera system is too large for a direct solve";
-  }
-  /// A method that should beat PCG runs of this many steps, judged from counts and never from timings.
-  virtual std::optional<Method> cheaper_than(double pcg_steps) = 0;
-
-  /// What the next linearise() adds to the reduced system. The costs that a back end gives leave priors out.
-  virtual void set_priors(const PriorTerms& terms) = 0;
-  /// As they are, or after the last try_step().
-  virtual std::vector<Camera<double>> cameras(bool on_trial) = 0;
-
-  /// Builds the damped normal equations at the current state, with the points eliminated.
-  virtual Evaluation linearise(const Kernel& kernel, double damping) = 0;
-  virtual Step solve_step(const PcgLimits& limits) = 0;
-  // These two may come between solve_step() and try_step().
+  virtual Step solve(const PcgLimits& limits) = 0;
   virtual StepByUnknown step_by_unknown() = 0;
   /// u^T S^-1 u, for the reduced matrix S and a direction u among the unknowns: the variance along u at unit noise.
   /// It is NaN if the solve fails.
   virtual double cofactor(const std::vector<double>& direction) = 0;
-  /// Forms the state after `stride` times the step, and returns its cost under the kernel of the last linearise(),
-  /// which it uses up.
-  virtual double try_step(double stride) = 0;
+  /// Returns the cost after `step_scale` times the step that was solved for. That uses the equations up.
+  virtual double try_step(double step_scale) = 0;
+
+  Evaluation evaluation;
+};
+
+/// Holds the state of a solve, and does the sums over its observations. Every result is of all ranks together, and has
+/// the same bits on every run. A call out of order throws std::logic_error.
+class Backend {
+ public:
+  virtual ~Backend() = default;
+
+  /// The equations last until the next call to the back end.
+  virtual NormalEquations& linearise(const Kernel& kernel, double damping, const PriorFunction& priors = {}) = 0;
+  /// Moves to the state that was tried.
   virtual void accept() = 0;
 
-  // These three spoil the linearisation.
   virtual ResidualCounts count_residuals(const Kernel& kernel, Residuals residuals) = 0;
   /// Gives each observation the precision that `field` has for it now.
   virtual void set_noise(const NoiseField& field) = 0;
-  /// Moves points that are stuck among outliers (see reseat.h).
+  /// Moves points that are stuck among outliers (see adjust/tuning/reseat.h).
   virtual void reseat(const Kernel& kernel, double outlier_threshold, Index round) = 0;
 
   /// The current state, in the conditioned frame.
   virtual State download() = 0;
-  /// Frees what download() does not need, and must be the last call before it.
-  virtual void shrink() {}
   /// Goes on from a state that a back end of the same problem gave.
   virtual void upload(const State& state) = 0;
-  /// After a DeviceFault, the only call that may be made: the latest state that the host holds, if any is later
-  /// than the start.
-  virtual std::optional<State> salvage() { return std::nullopt; }
+
+  virtual LinearSolvers& solvers() = 0;
 };
 
 }  // namespace ba_gpu

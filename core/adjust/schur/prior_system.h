@@ -2,9 +2,12 @@
 // Priors on the cameras' side of a back end. The host works out their terms (see priors/prior_model.h), and they are
 // added here, so that no loop over the observations knows of them.
 
+#include <functional>
+
 #include "adjust/schur/executor.h"
 #include "adjust/schur/point_block.h"
 #include "adjust/setup/setup.h"
+#include "robust/kernel.h"
 
 namespace ba_gpu {
 
@@ -13,7 +16,12 @@ struct PriorTerms {
   std::vector<double> image_sums;  ///< an ImageSums for each image
   /// For each of PriorShape's marks, a vector B for each column of its image. Two marks of one point add -B_a . B_b.
   std::vector<Vec3d> couplings;
+  double cost = 0;
 };
+
+/// The priors' part of the objective. It depends on its arguments alone, so it has no state to keep in step with a
+/// back end's. It is empty for a problem without priors.
+using PriorFunction = std::function<PriorTerms(const Cameras&, const Kernel&)>;
 
 /// The same, as plain pointers; null without priors.
 struct PriorView {

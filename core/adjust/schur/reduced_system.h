@@ -136,14 +136,17 @@ class ReducedSystem {
     return {executor_.download(step_), executor_.download(diagonal_)};
   }
 
-  /// See Backend::cofactor. solve(limits) must solve for rhs(), which is lost; the step is kept.
+  /// See NormalEquations::cofactor. solve(limits) must solve for rhs(). That and the step are kept.
   template <class Solve>
   double cofactor(const std::vector<double>& direction, const Solve& solve) {
-    const Array<double> uploaded = executor_.upload(direction), kept = executor_.template make<double>(size());
+    const Array<double> uploaded = executor_.upload(direction), kept = executor_.template make<double>(size()),
+                        rhs = executor_.template make<double>(size());
+    copy(rhs_.data(), rhs.data());
     copy(uploaded.data(), rhs_.data());
     copy(step_.data(), kept.data());
     const Step solved = solve(PcgLimits{0.02});  // On a real street that left the sigma 4% low.
     copy(kept.data(), step_.data());
+    copy(rhs.data(), rhs_.data());
     return solved.valid ? 2 * solved.camera_decrease : NAN;
   }
 
@@ -151,9 +154,9 @@ class ReducedSystem {
     executor_.for_each(size(), [=] BA_HD(std::size_t k) { to[k] = from[k]; });
   }
 
-  void stretch_step(double stride) {
+  void scale_step(double step_scale) {
     double* step = step_.data();
-    if (stride != 1) executor_.for_each(size(), [=] BA_HD(std::size_t k) { step[k] *= stride; });
+    if (step_scale != 1) executor_.for_each(size(), [=] BA_HD(std::size_t k) { step[k] *= step_scale; });
   }
 
   [[nodiscard]] ImageStep expansion() const {

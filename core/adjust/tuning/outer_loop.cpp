@@ -13,9 +13,9 @@ constexpr int kSteadySteps = 4;
 
 }  // namespace
 
-Certainty minimise(const Setup& setup, Backend& backend, KernelSchedule& schedule, const Options& options,
-                   Trace& trace) {
-  Minimiser minimiser = trace.timed("layout", [&] { return Minimiser(setup, backend, options, trace); });
+Certainty minimise(const Setup& setup, Backend& backend, const PriorFunction& priors, KernelSchedule& schedule,
+                   const Options& options, Trace& trace) {
+  Minimiser minimiser = trace.timed("layout", [&] { return Minimiser(setup, backend, priors, options, trace); });
   ReseatSchedule reseating(backend, setup);
   for (Outcome outcome = Outcome::far; outcome != Outcome::ended;) {
     const bool is_near = outcome != Outcome::far, is_at_rest = is_near && outcome != Outcome::near;

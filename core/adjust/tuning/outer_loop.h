@@ -13,7 +13,7 @@ struct Certainty {
 
 /// The outer loop: it fits the kernel, re-seats points, and lets the Minimiser run, until the Minimiser is at rest
 /// under a kernel that a further fit leaves as it is. The last accepted state stays in the back end.
-Certainty minimise(const Setup& setup, Backend& backend, KernelSchedule& schedule, const Options& options,
-                   Trace& trace);
+Certainty minimise(const Setup& setup, Backend& backend, const PriorFunction& priors, KernelSchedule& schedule,
+                   const Options& options, Trace& trace);
 
 }  // namespace ba_gpu

@@ -67,9 +67,9 @@ void push_to_points(const TileView<S> tile, const double* image_step) {
   }
 }
 
-/// Replaces each record s by the point's step M^T (stride M g - M s); without `WithPull`, g is taken as zero.
+/// Replaces each record s by the point's step M^T (step_scale M g - M s); without `WithPull`, g is taken as zero.
 template <bool WithPull, class S>
-void solve_points(const TileView<S> tile, S stride = 0) {
+void solve_points(const TileView<S> tile, S step_scale = 0) {
   using T = Batch<S>;
   for (std::size_t point = 0; point < tile.points; point += tile.kStep) {
     S* records = tile.records() + point * kVectorRecord;
@@ -78,7 +78,7 @@ void solve_points(const TileView<S> tile, S stride = 0) {
     Vec3<T> white = -factor.whiten(Vec3<T>{sum[0], sum[1], sum[2]});
     if constexpr (WithPull) {
       const auto pull = [&](std::size_t k) { return load(tile.point_field(point, tile.kPull + k)); };
-      white = white + T(stride) * Vec3<T>{pull(0), pull(1), pull(2)};
+      white = white + T(step_scale) * Vec3<T>{pull(0), pull(1), pull(2)};
     }
     const Vec3<T> z = factor.colour(white);
     scatter<false, kVectorRecord>(records, InOrder(), std::array{z.x, z.y, z.z, T(0)});
@@ -117,11 +117,11 @@ void multiply(const TileWork& work, const double* image_step, double* run_sums) 
 }
 
 template <Family F, class S>
-double try_step(const TileWork& work, const TabulatedKernel& kernel, double stride, const double* image_step,
+double try_step(const TileWork& work, const TabulatedKernel& kernel, double step_scale, const double* image_step,
                 const Camera<double>* trial_cameras, Vec3d* trial_positions, Vec2<float>* track_costs) {
   const TileView<S> tile(work);
   push_to_points<F>(tile, image_step);
-  solve_points<true>(tile, static_cast<S>(stride));
+  solve_points<true>(tile, static_cast<S>(step_scale));
   for (std::size_t point = 0; point < tile.points; ++point) {
     const S* step = tile.records() + point * kVectorRecord;
     const Index image = tile.anchor[point];

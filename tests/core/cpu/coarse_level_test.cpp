@@ -17,9 +17,8 @@ void expect_few_steps(const Problem& problem, Precision precision = Precision::m
   for (const InstructionSet& set : supported_instruction_sets()) {
     const auto step_by = [&](Method method) {
       const auto backend = make_cpu_backend(setup, precision, pool, set);
-      EXPECT_TRUE(backend->use(method));
-      backend->linearise({}, 1e-5);
-      return backend->solve_step({3e-4, 500});
+      backend->solvers().use(method);
+      return backend->linearise({}, 1e-5).solve({3e-4, 500});
     };
     const Step exact = step_by(Method::direct), iterated = step_by(Method::matrix_free);
     EXPECT_LT(iterated.pcg_steps, 55) << set.name;

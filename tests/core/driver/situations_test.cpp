@@ -3,12 +3,12 @@
 #include <cfenv>
 #include <thread>
 
-#include "adjust/schur/forwarding_backend.h"
 #include "cpu/cpu_backend.h"
 #include "driver/backends.h"
 #include "geometry/similarity.h"
 #include "scenes/scoring.h"
 #include "support/random.h"
+#include "tests/core/adjust/schur/tampered_backend.h"
 #include "tests/helpers.h"
 
 namespace ba_gpu::test {
@@ -203,26 +203,10 @@ TEST(Solve, AnyMixOfFixedBlocksComesBackBitForBit) {
   }
 }
 
-/// A back end whose linear solve fails from its third call on.
-class Failing final : public ForwardingBackend {
- public:
-  using ForwardingBackend::ForwardingBackend;
-  Step solve_step(const PcgLimits& limits) override {
-    return ++calls_ < 3 ? ForwardingBackend::solve_step(limits) : Step();
-  }
-
- private:
-  int calls_ = 0;
-};
-
 TEST(Solve, ALinearSolveThatKeepsFailingEndsWithTheLastGoodState) {
   Problem problem = make_scene(small_scene()).start;
-  const Summary summary =
-      solve_with(problem, least_squares(), [](const ba_gpu::Setup& setup, Precision precision, ThreadPool& pool) {
-        return ChosenBackend{
-            std::make_unique<Failing>(make_cpu_backend(setup, precision, pool, supported_instruction_sets()[0])), "cpu",
-            ""};
-      });
+  const auto fail_from_the_third = [calls = 0](const Step& step) mutable { return ++calls < 3 ? step : Step(); };
+  const Summary summary = solve_with(problem, least_squares(), TamperedBackend::factory(fail_from_the_third));
   EXPECT_EQ(summary.termination, Termination::failed);
   EXPECT_NE(summary.message.find("linear solve failed"), std::string::npos);
   EXPECT_LT(summary.iterations.size(), 15);

@@ -2,11 +2,11 @@
 
 #include "adjust/minimise/convergence.h"
 
-#include "adjust/schur/forwarding_backend.h"
 #include "driver/backends.h"
 #include "robust/tuner.h"
 #include "scenes/scoring.h"
 #include "support/random.h"
+#include "tests/core/adjust/schur/tampered_backend.h"
 #include "tests/helpers.h"
 
 namespace ba_gpu::test {
@@ -168,29 +168,23 @@ TEST(Tolerance, SetsTheDistanceThatIsLeftUnderEveryKindOfKernel) {
   }
 }
 
-/// A back end on which no step lowers the cost.
-class Stuck final : public ForwardingBackend {
- public:
-  using ForwardingBackend::ForwardingBackend;
-  double try_step(double stride) override { return ForwardingBackend::try_step(stride) + 1e30; }
-};
-
 TEST(Stalled, IsSaidWithTheDistanceThatIsLeft) {
   Problem problem = make_scene(small_scene()).start;
-  const Summary summary =
-      solve_with(problem, least_squares(), [](const ba_gpu::Setup& setup, Precision precision, ThreadPool& pool) {
-        return ChosenBackend{std::make_unique<Stuck>(make_cpu(setup, precision, pool, "").backend), "cpu", ""};
-      });
+  const BackendFactory no_step_gains = TamperedBackend::factory(std::identity(), 1e30);
+  const Summary summary = solve_with(problem, least_squares(), no_step_gains);
   EXPECT_STREQ(to_string(summary.termination), "stalled");
   EXPECT_TRUE(warns_of("stalled", summary.warnings));
   EXPECT_GT(summary.distance_sigmas, 5);
 }
 
 /// Stands for a step that lies along one mode, whose curvature is `softness` times the diagonal's.
-class OneMode final : public ForwardingBackend {
+class OneMode final : public NormalEquations {
  public:
-  OneMode(double sigmas, double softness) : ForwardingBackend(nullptr), length_(sigmas / sqrt(softness)) {}
+  OneMode(double sigmas, double softness) : length_(sigmas / sqrt(softness)) {}
   StepByUnknown step_by_unknown() override { return {{length_}, {1}}; }
+  Step solve(const PcgLimits& /*limits*/) override { return {}; }
+  double cofactor(const std::vector<double>& /*direction*/) override { return NAN; }
+  double try_step(double /*step_scale*/) override { return NAN; }
 
  private:
   double length_;
@@ -206,8 +200,8 @@ TEST(ConvergenceTest, AllowsALargeModelItsNoiseButNoSigmaAlongASoftMode) {
     ConvergenceTest test(setup, Options().tolerance);
     test.set_noise({}, 1, 1e9);
     test.set_curvature(curvature);
-    OneMode backend(sigmas, softness);
-    return test.judge(backend, {true, 0, sigmas * sigmas / 2}, damping);
+    OneMode equations(sigmas, softness);
+    return test.judge(equations, {true, 0, sigmas * sigmas / 2}, damping);
   };
   EXPECT_EQ(verdict(3, 0.1), converged);
   EXPECT_EQ(verdict(10, 0.1), near);

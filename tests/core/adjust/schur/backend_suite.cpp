@@ -73,12 +73,13 @@ class Backends : public testing::TestWithParam<Subject> {
                                         << static_cast<int>(method));
         const bool narrow = precision == Precision::mixed && method == Method::matrix_free;
         const auto backend = factory_(setup, precision, pool_).backend;
-        ASSERT_TRUE(backend->use(method));
-        EXPECT_NEAR(backend->linearise(kernel, 1e-13).cost, reference.cost, (narrow ? 1e-5 : 1e-9) * reference.cost);
-        const Step step = backend->solve_step({1e-10, 400});
+        backend->solvers().use(method);
+        NormalEquations& equations = backend->linearise(kernel, 1e-13);
+        EXPECT_NEAR(equations.evaluation.cost, reference.cost, (narrow ? 1e-5 : 1e-9) * reference.cost);
+        const Step step = equations.solve({1e-10, 400});
         ASSERT_TRUE(step.valid);
         EXPECT_NEAR(step.model_decrease(), reference.model_decrease, (narrow ? 1e-4 : 1e-6) * reference.model_decrease);
-        const double cost = backend->try_step(1);
+        const double cost = equations.try_step(1);
         backend->accept();
         const Problem after = state_of(*backend, setup);
         EXPECT_NEAR(cost, robust_cost(after, kernel), 1e-4 * cost);
@@ -92,6 +93,18 @@ class Backends : public testing::TestWithParam<Subject> {
   BackendFactory factory_;
   ThreadPool pool_{2};
 };
+
+TEST_P(Backends, ACallOutOfOrderIsRefused) {
+  const Problem problem = make_scene(small_scene(3, 10)).start;
+  const ba_gpu::Setup setup(problem, pool_);
+  const auto backend = factory_(setup, Precision::mixed, pool_).backend;
+  NormalEquations& equations = backend->linearise({}, 1e-4);
+  EXPECT_THROW(equations.try_step(1), std::logic_error);
+  equations.solve({});
+  EXPECT_THROW(backend->accept(), std::logic_error);
+  backend->count_residuals({}, Residuals::raw);
+  EXPECT_THROW(equations.try_step(1), std::logic_error);
+}
 
 TEST_P(Backends, StepWithALensForEachImage) { expect_dense_step(nearly_solved(small_scene(5, 90))); }
 
@@ -144,11 +157,11 @@ TEST_P(Backends, StepThatRefinesEachCameraModel) {
     problem.lenses[0].fix_principal_point = false;
     const ba_gpu::Setup setup(problem, pool_);
     const auto backend = factory_(setup, Precision::float64, pool_).backend;
-    ASSERT_TRUE(backend->use(Method::direct));
-    backend->linearise({}, 1e-15);
+    backend->solvers().use(Method::direct);
+    NormalEquations& equations = backend->linearise({}, 1e-15);
     // High-order terms are too weak for the step itself to be linear, but not for the model's decrease.
     const double expected = DenseStep(problem, {}).model_decrease;
-    EXPECT_NEAR(backend->solve_step({}).model_decrease(), expected, 0.02 * expected);
+    EXPECT_NEAR(equations.solve({}).model_decrease(), expected, 0.02 * expected);
   }
 }
 
@@ -215,12 +228,9 @@ TEST_P(Backends, StepWithASharedLensOnFreePointsAndTracksOfEveryLength) {
 TEST_P(Backends, TheCoarseLevelShortensPcgOnAChain) {
   const Problem problem = make_scene({"blur", 0, 60, 900, 4.3, 0.5, 0, 0.02}).truth();
   const ba_gpu::Setup setup(problem, pool_);
-  const auto step_of = [&](Backend& backend) {
-    backend.linearise({}, 1e-5);
-    return backend.solve_step({1e-4, 500});
-  };
+  const auto step_of = [&](Backend& backend) { return backend.linearise({}, 1e-5).solve({1e-4, 500}); };
   const auto exact = make_cpu(setup, Precision::float64, pool_, "").backend;
-  ASSERT_TRUE(exact->use(Method::direct));
+  exact->solvers().use(Method::direct);
   const Step iterated = step_of(*factory_(setup, Precision::mixed, pool_).backend);
   EXPECT_LT(iterated.pcg_steps, 60);
   EXPECT_NEAR(iterated.camera_decrease, step_of(*exact).camera_decrease, 1e-3 * iterated.camera_decrease);
@@ -232,15 +242,16 @@ TEST_P(Backends, TheCoarseLevelShowsPcgTheSoftModesOfSharedLensesAndMounts) {
   std::vector<double> focal(setup.unknowns);
   focal[setup.unknown_of(0, kFx)] = 1;
   const auto solve_by = [&](Backend& backend) {
-    backend.linearise({}, 1e-9);
-    const Step step = backend.solve_step({1e-4, 500});
-    const std::vector<double> before = backend.step_by_unknown().step;
-    const double cofactor = backend.cofactor(focal);
-    EXPECT_EQ(backend.step_by_unknown().step, before);
+    NormalEquations& equations = backend.linearise({}, 1e-9);
+    const Step step = equations.solve({1e-4, 500});
+    const std::vector<double> before = equations.step_by_unknown().step;
+    const double cofactor = equations.cofactor(focal);
+    EXPECT_EQ(equations.step_by_unknown().step, before);
+    EXPECT_NEAR(equations.solve({1e-4, 500}).camera_decrease, step.camera_decrease, 1e-9 * step.camera_decrease);
     return std::pair(step, cofactor);
   };
   const auto exact = make_cpu(setup, Precision::float64, pool_, "").backend;
-  ASSERT_TRUE(exact->use(Method::direct));
+  exact->solvers().use(Method::direct);
   const auto [expected, expected_cofactor] = solve_by(*exact);
   const auto [step, cofactor] = solve_by(*factory_(setup, Precision::mixed, pool_).backend);
   EXPECT_LT(step.pcg_steps, 60);
@@ -253,12 +264,12 @@ TEST_P(Backends, GoesOnFromAnothersState) {
   const ba_gpu::Setup setup(problem, pool_);
   const auto first = make_cpu(setup, Precision::float64, pool_, "").backend,
              second = factory_(setup, Precision::mixed, pool_).backend;
-  first->linearise({}, 1e-4);
-  first->solve_step({});
-  const double cost = first->try_step(1);
+  NormalEquations& equations = first->linearise({}, 1e-4);
+  equations.solve({});
+  const double cost = equations.try_step(1);
   first->accept();
   second->upload(first->download());
-  EXPECT_NEAR(second->linearise({}, 1e-4).cost, cost, 1e-5 * cost);
+  EXPECT_NEAR(second->linearise({}, 1e-4).evaluation.cost, cost, 1e-5 * cost);
 }
 
 TEST_P(Backends, RawHistogramCountsEveryResidual) {
@@ -305,9 +316,9 @@ TEST_P(Backends, TuningPhasesMatchTheDoublePrecisionCpu) {
 
   const auto run = [&](Backend& backend) {
     backend.set_noise(field);
-    const double before = backend.linearise(kernel, 1).cost;
+    const double before = backend.linearise(kernel, 1).evaluation.cost;
     backend.reseat(kernel, 6, 1);
-    const double after = backend.linearise(kernel, 1).cost;
+    const double after = backend.linearise(kernel, 1).evaluation.cost;
     return std::tuple(before, after, backend.count_residuals(kernel, Residuals::corrected));
   };
   const auto [before, after, counts] =
