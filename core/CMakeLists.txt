@@ -58,7 +58,7 @@ function(add_passes name)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
     # g++ mistakes the deliberately undefined operands in its own intrinsics for uninitialised values.
     target_compile_options(passes_${name} PRIVATE -Wno-maybe-uninitialized -Wno-uninitialized)
-    # Expression replacement would undo the interleaving of twins.
+    # Expression replacement would undo the interleaving of two batches (see batch_pair.h).
     target_compile_options(passes_${name} PRIVATE -fno-gnu-unique -fno-tree-ter)
   endif()
   set(sealed ${CMAKE_CURRENT_BINARY_DIR}/passes_${name}.o)

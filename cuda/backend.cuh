@@ -15,7 +15,7 @@ namespace ba_gpu::gpu {
 /// All that the host reads of a linearisation or a step.
 struct Totals {
   double cost, point_decrease;
-  unsigned cramped, counting;
+  unsigned near_camera, counting;
 };
 
 // See adjust/schur/schur_backend.h. Functions that hold device lambdas are public only because nvcc requires it.
@@ -95,7 +95,7 @@ class CudaSums final : public LinearSolvers {
     }
     if (method_ != Method::matrix_free) explicit_->assemble(points_.world(), points_.linearisation<double>());
     const Totals totals = read_totals(1);
-    return {totals.cost, static_cast<double>(totals.cramped), totals.point_decrease};
+    return {totals.cost, static_cast<double>(totals.near_camera), totals.point_decrease};
   }
 
   Step solve(const PcgLimits& limits) {
@@ -139,9 +139,9 @@ class CudaSums final : public LinearSolvers {
 
   void set_noise(const NoiseField& field) { points_.set_noise(field); }
 
-  void reseat(const Kernel& kernel, double outlier_threshold, Index round) {
+  void retriangulate(const Kernel& kernel, double outlier_threshold, Index round) {
     with_family(setup_.family, [&](auto family) {
-      executor_.launch(reseat_points<decltype(family)::value>, over_teams(layout_), points_.world(),
+      executor_.launch(retriangulate_points<decltype(family)::value>, over_teams(layout_), points_.world(),
                        cameras_.cameras<float>(), kernel, static_cast<float>(at_most(outlier_threshold, 1e30)), round,
                        points_.positions());
     });
@@ -174,7 +174,7 @@ class CudaSums final : public LinearSolvers {
         [=] BA_HD(std::size_t k) { return stride == 1 || (original[k] & (stride - 1)) == 0 ? costs[k] : 0; },
         [=] BA_HD(double sum) {
           totals->cost = sum;
-          totals->cramped = totals->counting;
+          totals->near_camera = totals->counting;
           totals->counting = 0;
         });
     return executor_.download(totals_)[0];
@@ -207,10 +207,10 @@ class CudaSums final : public LinearSolvers {
     });
   }
 
-  void factor_points(bool wide, const Kernel& kernel, double damping, unsigned* cramped) {
+  void factor_points(bool wide, const Kernel& kernel, double damping, unsigned* near_camera) {
     with_types(wide, [&]<Family F, class S>() {
       executor_.launch(linearise_points<F, S>, over_teams(layout_), points_.world(), points_.linearisation<S>(), kernel,
-                       static_cast<S>(damping), cramped);
+                       static_cast<S>(damping), near_camera);
     });
   }
 
@@ -242,7 +242,7 @@ class CudaSums final : public LinearSolvers {
   ImageProduct multiply() {
     if (method_ == Method::explicit_pcg) return explicit_->multiply(pcg_.done());
     World world = points_.world();
-    world.precision = world.votes = nullptr;  // They are in the weights, and may not outlast a graph.
+    world.precision = world.image_weights = nullptr;  // They are in the weights, and may not outlast a graph.
     with_types(wide_, [&]<Family F, class S>() {
       executor_.launch(push_points<F, S>, over_teams(layout_), world, points_.linearisation<S>(),
                        system_.image_step<S>(), pcg_.done());

@@ -67,7 +67,7 @@ class CoarseLevel {
     });
     with_family(family_, [&](auto family) {
       executor_.launch(couple_clusters<decltype(family)::value>,
-                       {layout.squads.size(), kBlock, kWarps * sizeof(Couplings)}, world, in, view);
+                       {layout.tasks.size(), kBlock, kWarps * sizeof(Couplings)}, world, in, view);
     });
     ranks.add_up(reinterpret_cast<unsigned long long*>(static_cast<double*>(matrix_.data())), matrix_.size());
   }

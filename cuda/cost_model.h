@@ -26,7 +26,7 @@ struct Sparsity {
   double blocks;    ///< ordered pairs of images that share a point
   double searches;  ///< for an observation's point in another image
 
-  /// The least that they can be, from the census alone.
+  /// The least that they can be, from the counts of observations alone.
   static Sparsity least(const Setup& setup) {
     const double pairs = setup.observation_pairs, images = static_cast<double>(setup.images.size());
     return {images * (1 + 2 * pairs / static_cast<double>(setup.observations + 1)), pairs};

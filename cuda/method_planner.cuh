@@ -7,7 +7,8 @@
 
 namespace ba_gpu::gpu {
 
-/// Prices the linear solvers. It looks for the matrix's pattern only once the census leaves one of them a chance.
+/// Prices the linear solvers. It looks for the matrix's pattern only once the counts of observations leave one of them
+/// a chance.
 class MethodPlanner {
  public:
   MethodPlanner(const Setup& setup, const Layout& layout, const Card& card, Stream& stream)

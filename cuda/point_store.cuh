@@ -29,8 +29,8 @@ class PointStore {
   void make_room(bool wide) { values_ = executor_.make<float>(value_count() * (wide ? 2 : 1)); }
 
   [[nodiscard]] World world() const {
-    const float *precision = precision_.data(), *votes = votes_.data();
-    return {layout_.view(), positions_.data(), cameras_.cameras<double>(), precision, votes};
+    const float *precision = precision_.data(), *image_weights = image_weights_.data();
+    return {layout_.view(), positions_.data(), cameras_.cameras<double>(), precision, image_weights};
   }
 
   template <class S>
@@ -50,7 +50,7 @@ class PointStore {
 
   void set_noise(const NoiseField& field) {
     if (precision_.size() == 0) precision_ = executor_.make<float>(layout_.observations());
-    votes_ = executor_.upload(field.votes);
+    image_weights_ = executor_.upload(field.image_weights);
     const DeviceBuffer<float> factors = executor_.upload(field.factors),
                               near_limits = executor_.upload(field.near_limits);
     executor_.launch(weigh_slots, over_teams(layout_), world(), setup_.noise_groups, factors.data(), near_limits.data(),
@@ -80,7 +80,7 @@ class PointStore {
   DeviceExecutor& executor_;
   DeviceBuffer<Vec3d> positions_, trial_positions_;
   DeviceBuffer<double> track_costs_;
-  DeviceBuffer<float> values_, precision_, votes_;
+  DeviceBuffer<float> values_, precision_, image_weights_;
 };
 
 }  // namespace ba_gpu::gpu

@@ -60,14 +60,14 @@ class Sweep {
     const auto seen = std::span(setup_.problem.observations).subspan(first, count);
     cpu::ProjectedBlock block;
     table_.project_block[static_cast<int>(setup_.family)](seen, cameras_.data(), setup_.problem.points.data(), block);
-    alignas(64) std::array<float, kBlock> precisions, votes, losses{}, weights;
+    alignas(64) std::array<float, kBlock> precisions, image_weights, losses{}, weights;
     precisions.fill(1);
-    votes.fill(1);
+    image_weights.fill(1);
     for (std::size_t k = 0; k < count && !noise_.empty(); ++k) {
       precisions[k] = setup_.noise_groups.precision<Family::radial>(noise_.factors.data(), seen[k].image,
                                                                     cameras_[seen[k].image].optics,
                                                                     {0, 0, block.depths[k]}, {seen[k].x, seen[k].y});
-      votes[k] = noise_.votes[seen[k].image];
+      image_weights[k] = noise_.image_weights[seen[k].image];
     }
     if (kernel_.has_table) {
       for (std::size_t k = 0; k < count; ++k)
@@ -78,11 +78,11 @@ class Sweep {
     for (std::size_t k = 0; k < count; ++k) {
       const double square = block.squares[k], t = precisions[k] * square;
       const Loss<double> loss = kernel_.has_table ? Loss<double>{losses[k], weights[k]} : evaluate(kernel_, t);
-      const double weight = votes[k] * precisions[k] * loss.weight;
+      const double weight = image_weights[k] * precisions[k] * loss.weight;
       const bool is_inlier = visit(first + k, t, weight);
-      sums += {votes[k] * loss.rho / 2,       square,
-               is_inlier ? square : 0,        is_inlier ? weight * square : 0,
-               block.depths[k] <= 0 ? 1U : 0, is_inlier ? 0U : 1};
+      sums += {image_weights[k] * loss.rho / 2, square,
+               is_inlier ? square : 0,          is_inlier ? weight * square : 0,
+               block.depths[k] <= 0 ? 1U : 0,   is_inlier ? 0U : 1};
     }
     return sums;
   }

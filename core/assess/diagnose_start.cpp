@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <bit>
 
-#include "adjust/tuning/reseat.h"
+#include "adjust/tuning/retriangulation.h"
 #include "assess/diagnosis.h"
 #include "geometry/camera_models.h"
 #include "support/image_list.h"
@@ -82,7 +82,7 @@ class StartCheck {
     misses.reserve(sample_.size());
     for (const auto& [seen, point] : sample_) {
       const Camera<double>& camera = cameras[seen.image];
-      const bool behind = reseating::is_behind<Family::general>(camera, camera.to_local(to_vec(point)));
+      const bool behind = triangulation::is_behind<Family::general>(camera, camera.to_local(to_vec(point)));
       misses.push_back(behind ? setup_.reach_px : at_most(miss_px(camera, point, seen), setup_.reach_px));
     }
     return median(std::move(misses));
@@ -174,7 +174,7 @@ class StartCheck {
   const Problem& problem_;
   const Options& options_;
   std::vector<Camera<double>> cameras_;
-  std::vector<Specimen> sample_;
+  std::vector<SampledObservation> sample_;
 };
 
 }  // namespace

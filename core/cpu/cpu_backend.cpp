@@ -95,7 +95,7 @@ class CpuSums final : public LinearSolvers {
       coarse_.level()->finish(system_, pool_);
       pcg_.renew_shared_modes();
     }
-    return {total(&TileSums::cost), total(&TileSums::cramped), total(&TileSums::point_decrease)};
+    return {total(&TileSums::cost), total(&TileSums::near_camera), total(&TileSums::point_decrease)};
   }
 
   Step solve(const PcgLimits& limits) {
@@ -136,7 +136,7 @@ class CpuSums final : public LinearSolvers {
 
   void set_noise(const NoiseField& field) { store_.set_noise(field, narrow_passes()); }
 
-  void reseat(const Kernel& kernel, double outlier_threshold, Index round) {
+  void retriangulate(const Kernel& kernel, double outlier_threshold, Index round) {
     kernel_.assign(kernel);
     pool_.run(tiles(), [&](std::size_t k, int index) {
       const TileWork tile = store_.scratch_tile(k, index);
@@ -151,8 +151,8 @@ class CpuSums final : public LinearSolvers {
       if (worker.chosen.empty()) return;
       std::ranges::sort(worker.chosen, {}, [&](Index point) { return std::uint64_t{inliers[point].y} << 32 | point; });
       worker.tracks.build(tile, worker.chosen);
-      narrow_passes().reseat(tile, worker.tracks.lists(), worker.chosen, kernel_,
-                             static_cast<float>(at_most(outlier_threshold, 1e30)), round, store_.positions(k));
+      narrow_passes().retriangulate(tile, worker.tracks.lists(), worker.chosen, kernel_,
+                                    static_cast<float>(at_most(outlier_threshold, 1e30)), round, store_.positions(k));
     });
   }
 

@@ -19,7 +19,7 @@ class HostExecutor {
     Array<Index> begin;
   };
 
-  struct Crew {
+  struct ThreadGroup {
     static constexpr Index first = 0, step = 1;
 
     static void sync() {}
@@ -64,9 +64,9 @@ class HostExecutor {
   }
 
   template <class Body>
-  void for_each_by_crew(std::size_t count, const Body& body) {
+  void for_each_by_group(std::size_t count, const Body& body) {
     pool_.run_ranges(count, kHeavyGrain, [&](std::size_t first, std::size_t last) {
-      for (std::size_t k = first; k < last; ++k) body(k, Crew());
+      for (std::size_t k = first; k < last; ++k) body(k, ThreadGroup());
     });
   }
 
@@ -81,7 +81,7 @@ class HostExecutor {
 
   template <int N, class Bounds, class Add, class Finish>
   void sum_ranges(std::size_t count, const Bounds& bounds, const Add& add_term, const Finish& finish) {
-    for_each_by_crew(count, [&](std::size_t item, Crew) {
+    for_each_by_group(count, [&](std::size_t item, ThreadGroup) {
       double sums[N] = {};
       for (Range range = bounds(item); range.first < range.last; ++range.first) add_term(item, range.first, sums);
       for (int k = 0; k < N; ++k) finish(item, k, sums[k]);

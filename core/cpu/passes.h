@@ -21,7 +21,7 @@ struct TileWork {
   std::size_t run_count, slots, points;
   const Index* slot_point;
   const double *pixel_x, *pixel_y;
-  const float *precision, *votes;  ///< by slot and by image; null while the noise is even
+  const float *precision, *image_weights;  ///< by slot and by image; null while the noise is even
   const Index* anchor;
   const Vec3d* positions;  ///< one more than `points` may be read
   const Camera<double>* cameras;
@@ -31,7 +31,7 @@ struct TileWork {
 };
 
 struct TileSums {
-  double cost = 0, cramped = 0;
+  double cost = 0, near_camera = 0;
   double point_decrease = 0;  ///< of the model, from moving the points alone
 };
 
@@ -86,8 +86,8 @@ struct NarrowPasses {
   /// For each point, its observations from in front with a squared error under `threshold`, and all of them.
   void (*count_inliers)(const TileWork&, const TabulatedKernel& plain, double threshold, Vec2<Index>* counts);
   /// Tracks of one length should follow each other in `points`.
-  void (*reseat)(const TileWork&, const TrackLists&, std::span<const Index> points, const TabulatedKernel&,
-                 float threshold, Index round, Vec3d* positions);
+  void (*retriangulate)(const TileWork&, const TrackLists&, std::span<const Index> points, const TabulatedKernel&,
+                        float threshold, Index round, Vec3d* positions);
   /// Each slot's precision under a NoiseField's factors.
   void (*weigh)(const TileWork&, const TabulatedKernel& plain, NoiseGroups, const NoiseField& field, float* precision);
   /// Adds each slot's coupling to its place's record, and leaves the lower triangle of sum w J^T J, by the modes, for

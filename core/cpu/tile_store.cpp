@@ -45,7 +45,7 @@ TileWork TileStore::without_values(std::size_t k, int worker) {
           &layout_.pixel_x[tile.first_slot],
           &layout_.pixel_y[tile.first_slot],
           precision_.data() == nullptr ? nullptr : &precision_[tile.first_slot],
-          votes_.empty() ? nullptr : votes_.data(),
+          image_weights_.empty() ? nullptr : image_weights_.data(),
           &layout_.anchor[tile.first_point],
           positions(k),
           cameras_.cameras<double>(),
@@ -72,7 +72,7 @@ TileWork TileStore::tile(std::size_t k, int worker) {
 }
 
 void TileStore::set_noise(const NoiseField& field, const NarrowPasses& passes) {
-  votes_ = field.votes;
+  image_weights_ = field.image_weights;
   precision_.at_least(layout_.slots);
   const TabulatedKernel plain{};
   pool_.run(layout_.tiles.size(), [&](std::size_t k, int worker) {

@@ -44,7 +44,7 @@ class TileStore {
   std::vector<Scratch> scratch_;
   Buffer<Vec3d> positions_;
   Buffer<float> precision_;
-  std::vector<float> votes_;
+  std::vector<float> image_weights_;
   Buffer<std::byte> slot_values_, point_values_;
   std::size_t value_bytes_ = 0;
 };

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "adjust/tuning/reseat.h"
+#include "adjust/tuning/retriangulation.h"
 #include "cpu/passes.h"
 
 namespace ba_gpu::cpu {
@@ -8,7 +8,7 @@ namespace ba_gpu::cpu {
 /// A tile's slots regrouped by point, for the work that needs a whole track at once. Reused from tile to tile.
 class TileTracks {
  public:
-  /// The Track of adjust/tuning/reseat.h.
+  /// The Track of adjust/tuning/retriangulation.h.
   struct Track {
     const TileWork& tile;
     const Camera<double>* cameras;
@@ -29,7 +29,7 @@ class TileTracks {
       return {cameras + image,
               {tile.pixel_x[slot], tile.pixel_y[slot]},
               tile.precision == nullptr ? 1.0 : tile.precision[slot],
-              tile.votes == nullptr ? 1.0 : tile.votes[image]};
+              tile.image_weights == nullptr ? 1.0 : tile.image_weights[image]};
     }
   };
 

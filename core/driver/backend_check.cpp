@@ -28,8 +28,8 @@ std::vector<PhaseResult> run_phases(Backend& backend, const Kernel& kernel) {
   results.push_back({"linear solve", step.valid ? step.camera_decrease : NAN, 1e-2});
   results.push_back({"step", equations.try_step(1), 1e-2});
   backend.accept();
-  backend.reseat(kernel, 16 * kernel.member[0].scale * kernel.member[0].scale, 0);
-  results.push_back({"re-seating", backend.linearise(kernel, kDamping).evaluation.cost, 2e-2});
+  backend.retriangulate(kernel, 16 * kernel.member[0].scale * kernel.member[0].scale, 0);
+  results.push_back({"retriangulation", backend.linearise(kernel, kDamping).evaluation.cost, 2e-2});
   return results;
 }
 

@@ -2,7 +2,7 @@
 
 #include <bit>
 
-#include "adjust/tuning/reseat.h"
+#include "adjust/tuning/retriangulation.h"
 #include "geometry/camera_models.h"
 #include "support/statistics.h"
 
@@ -70,7 +70,7 @@ class RoughStart {
   /// In units of what is gross.
   [[nodiscard]] double miss(Index mark, const Vec3d& position) const {
     const Camera<double>& camera = cameras_[model_.setup.priors.mark_image[mark]];
-    if (reseating::is_behind<Family::general>(camera, camera.to_local(position))) return HUGE_VAL;
+    if (triangulation::is_behind<Family::general>(camera, camera.to_local(position))) return HUGE_VAL;
     const double sigma = model_.priors.points[model_.setup.priors.mark_point[mark]].mark_sigma_px;
     return model_.reproject(mark, cameras_, position).residual.norm() /
            (2 * kGross * std::max(1.0, tie_miss_px_ / sigma));
@@ -88,7 +88,7 @@ class RoughStart {
     for (Index a = marks.first; a < marks.last; a += stride) {
       for (Index b = marks.first; b < a; b += stride) {
         Vec3d position{};
-        if (!reseating::intersect<Family::general>(sighting(a), sighting(b), position)) continue;
+        if (!triangulation::intersect<Family::general>(sighting(a), sighting(b), position)) continue;
         if (!(miss(a, position) < 1 && miss(b, position) < 1)) continue;
         double cost = 0;
         for (Index mark = marks.first; mark < marks.last; ++mark) cost += at_most(miss(mark, position), 1.0);

@@ -97,22 +97,22 @@ __device__ Index stage_coupling(const World& world, const Linearisation<float>& 
   return cluster;
 }
 
-/// A block for each squad, and a warp for one of its points at a time. A track through more clusters than there are
+/// A block for each WarpTask, and a warp for one of its points at a time. A track through more clusters than there are
 /// places is taken in pieces, without the terms between them, which leaves the matrix positive.
 template <Family F>
 __global__ void __launch_bounds__(kBlock) couple_clusters(World world, Linearisation<float> in, CoarseView coarse) {
   Couplings& own = shared_memory<Couplings>()[threadIdx.x / kWarp];
-  const Squad squad = world.squads[blockIdx.x];
+  const WarpTask task = world.tasks[blockIdx.x];
   const Index lane = lane_index();
-  for (Index member = threadIdx.x / kWarp; member < squad.points; member += kWarps) {
-    const Index point = squad.first_point + member;
+  for (Index member = threadIdx.x / kWarp; member < task.points; member += kWarps) {
+    const Index point = task.first_point + member;
     if (world.anchor[point] == kNone) continue;
     Index places = 0;
-    for (Index first = 0; first < squad.length; first += kWarp) {
-      const Index count = at_most(squad.length - first, Index{kWarp});
+    for (Index first = 0; first < task.length; first += kWarp) {
+      const Index count = at_most(task.length - first, Index{kWarp});
       if (lane < count)
         own.staged_cluster[lane] =
-            stage_coupling<F>(world, in, coarse, point, squad.slot(member, first + lane), own.staged[lane]);
+            stage_coupling<F>(world, in, coarse, point, task.slot(member, first + lane), own.staged[lane]);
       __syncwarp();
       for (Index k = 0; k < count; ++k) {
         const Index cluster = own.staged_cluster[k];

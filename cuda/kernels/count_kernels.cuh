@@ -46,7 +46,7 @@ __device__ void count_track(const World& world, const Linearisation<S>& in, cons
     const Jacobian<F, S> jacobian = jacobian_at<F>(camera, position);
     const auto q = in.factor[point].whiten(jacobian.point_rows(transpose(camera.rotation)));
     const S gain = world.precision_at(slot) / sink.image_shrinkage[image];
-    const Vec2<S> t = gain * corrected_squares(q, in.slot_weight[slot] / world.vote_at(slot),
+    const Vec2<S> t = gain * corrected_squares(q, in.slot_weight[slot] / world.image_weight_at(slot),
                                                refitted_residual(q, seen.residual, in.pull[point]));
     count(t.x);
     count(t.y);

@@ -35,7 +35,7 @@ static __global__ void __launch_bounds__(kSweepArea) sweep_column(Inversion a, I
   __syncthreads();
   if (threadIdx.x < kWarp) {
     const bool intact =
-        invert_in_place(inverse, kSweep, LeastPivot{*a.least_pivot / 8}, WarpCrew{threadIdx.x, nullptr});
+        invert_in_place(inverse, kSweep, LeastPivot{*a.least_pivot / 8}, WarpGroup{threadIdx.x, nullptr});
     if (!intact && thread_index() == 0) *a.failed = 1;
   }
   __syncthreads();

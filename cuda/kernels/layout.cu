@@ -116,7 +116,7 @@ void sort_by_key(const DeviceBuffer<Key>& keys, const DeviceBuffer<Index>& value
                              static_cast<Index*>(values.data()));
 }
 
-std::vector<Squad> form_squads(const std::vector<Index>& lengths, ThreadPool& pool) {
+std::vector<WarpTask> form_tasks(const std::vector<Index>& lengths, ThreadPool& pool) {
   constexpr std::size_t kGrain = 1 << 16, kCommon = 1024;
   using Counts = std::map<Index, Index, std::greater<>>;
   std::vector<Counts> parts(ceil_div(lengths.size(), kGrain));
@@ -133,17 +133,17 @@ std::vector<Squad> form_squads(const std::vector<Index>& lengths, ThreadPool& po
     for (const auto& [length, count] : part) counts[length] += count;
   }
 
-  std::vector<Squad> squads;
+  std::vector<WarpTask> tasks;
   Index slot = 0, point = 0;
   for (const auto& [length, count] : counts) {
     const auto shift = static_cast<std::uint16_t>(std::min<Index>(std::bit_width((length - 1) / kRoundsOfATeam), 5));
     for (Index left = count; left > 0;) {
       const Index points = std::min(left, kWarp >> shift);
-      squads.push_back({slot, point, length, static_cast<std::uint16_t>(points), shift});
+      tasks.push_back({slot, point, length, static_cast<std::uint16_t>(points), shift});
       slot += points * length, point += points, left -= points;
     }
   }
-  return squads;
+  return tasks;
 }
 
 std::vector<char> fixed_flags(const std::vector<bool>& fixed, ThreadPool& pool) {
@@ -205,9 +205,9 @@ void cut_chunks(const Setup& setup, Stream& stream, Layout& layout) {
 }  // namespace
 
 Layout::Layout(const Setup& setup, Stream& stream) {
-  const std::vector<Squad> formed = form_squads(setup.track_lengths, stream.pool());
+  const std::vector<WarpTask> formed = form_tasks(setup.track_lengths, stream.pool());
   const std::size_t observed = formed.empty() ? 0 : formed.back().first_point + formed.back().points;
-  squads = stream.upload(formed);
+  tasks = stream.upload(formed);
   original = stream.make<Index>(observed);
   anchor = stream.make<Index>(observed);
   cut_chunks(setup, stream, *this);
@@ -228,7 +228,7 @@ void Layout::scatter_points(const Stream& stream, const Vec3d* ours, Vec3d* all)
 }
 
 LayoutView Layout::view() const {
-  return {squads.size(),      squads.data(),     anchor.data(), slot_image.data(),  slot_pixel.data(),
+  return {tasks.size(),       tasks.data(),      anchor.data(), slot_image.data(),  slot_pixel.data(),
           entry_point.data(), entry_slot.data(), chunks.data(), image_begin.data(), image_chunks.data()};
 }
 

@@ -2,7 +2,7 @@
 // Observations are held in two orders, and neither is padded.
 //
 // As slots, for the kernels on points. A point has a team of 1 to 32 threads, as many as give each at most four of
-// its observations. Points are sorted by track length, a warp takes a squad of points of one length, and what its
+// its observations. Points are sorted by track length, a warp takes several points of one length, and what its
 // lanes read in one round lies side by side.
 //
 // As entries, for a block on each chunk of an image, sorted by point.
@@ -17,11 +17,11 @@ struct Chunk {
   Index count, image;
 };
 
-struct alignas(16) Squad {
+struct alignas(16) WarpTask {
   Index first_slot, first_point, length;
   std::uint16_t points, team_shift;  ///< a team has 2^team_shift threads
 
-  /// Of observation k of the squad's point `member`.
+  /// Of observation k of the task's point `member`.
   [[nodiscard]] BA_INLINE Index slot(Index member, Index k) const {
     const Index before = k >> team_shift << team_shift;
     return first_slot + before * points + member * at_most(Index{1} << team_shift, length - before) + (k - before);
@@ -32,8 +32,8 @@ struct alignas(16) Squad {
 struct alignas(16) Pixel : Vec2d {};
 
 struct LayoutView {
-  std::size_t squad_count;
-  const Squad* squads;
+  std::size_t task_count;
+  const WarpTask* tasks;
   const Index* anchor;  ///< kNone for a point that must not move
   const Index* slot_image;
   const Pixel* slot_pixel;
@@ -57,7 +57,7 @@ class Layout {
   void scatter_points(const Stream& stream, const Vec3d* ours, Vec3d* all) const;
 
   DeviceBuffer<Index> original, anchor;
-  DeviceBuffer<Squad> squads;
+  DeviceBuffer<WarpTask> tasks;
   DeviceBuffer<std::size_t> image_begin;
   DeviceBuffer<Index> slot_image, entry_point, entry_slot, image_chunks;
   DeviceBuffer<Pixel> slot_pixel;

@@ -12,7 +12,7 @@ inline constexpr int kResidentBlocks = F == Family::general && sizeof(S) == size
 /// Residuals, weights and Jacobians, summed into each point's block, which is then factored.
 template <Family F, class S>
 __global__ void __launch_bounds__(kBlock, (kResidentBlocks<F, S>))
-    linearise_points(World world, Linearisation<S> out, Kernel kernel, S damping, unsigned* cramped) {
+    linearise_points(World world, Linearisation<S> out, Kernel kernel, S damping, unsigned* near_camera) {
   const Team team(world);
   if (!team.has_point()) return;
   const Vec3d position = world.positions[team.point()];
@@ -23,7 +23,7 @@ __global__ void __launch_bounds__(kBlock, (kResidentBlocks<F, S>))
     const Weighed<F, S> seen(world, kernel, position, slot);
     losses += seen.loss;
     out.slot_weight[slot] = seen.weight;
-    if (!seen.clear && cramped != nullptr) atomicAdd(cramped, 1U);
+    if (!seen.clear && near_camera != nullptr) atomicAdd(near_camera, 1U);
     if (seen.weight == 0) continue;
     const Camera<S>& camera = out.cameras[world.slot_image[slot]];
     sums += PointSums<S>::of(jacobian_at<F>(camera, position).point_rows(transpose(camera.rotation)), seen.weight,
@@ -117,14 +117,14 @@ __global__ void __launch_bounds__(kBlock) rescue_points(World world, Kernel kern
 
 /// In float, whose rounding is far below any threshold.
 template <Family F>
-__global__ void __launch_bounds__(kBlock) reseat_points(World world, const Camera<float>* cameras, Kernel kernel,
-                                                        float threshold, Index round, Vec3d* positions) {
+__global__ void __launch_bounds__(kBlock) retriangulate_points(World world, const Camera<float>* cameras, Kernel kernel,
+                                                               float threshold, Index round, Vec3d* positions) {
   const Track<float> track(world, cameras);
   if (!track.has_point() || world.anchor[track.point()] == kNone) return;
   Vec3d position = positions[track.point()];
-  const auto inliers = static_cast<Index>(reseating::consensus<F>(track, position, threshold).inliers);
+  const auto inliers = static_cast<Index>(triangulation::consensus<F>(track, position, threshold).inliers);
   if (!is_in_doubt(inliers, track.size())) return;
-  reseat_point<F>(track, kernel, threshold, round, position);
+  retriangulate_point<F>(track, kernel, threshold, round, position);
   if (track.leads()) positions[track.point()] = position;
 }
 

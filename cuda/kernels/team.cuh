@@ -7,22 +7,22 @@ namespace ba_gpu::gpu {
 
 /// The threads that share a point (see layout.h), as one of them sees it. Each walks the track from `first` by `step`.
 struct Team {
-  Squad squad{};
+  WarpTask task{};
   Index member = 0, first = 0, step = 1;
 
   __device__ explicit Team(const LayoutView& layout) {
-    if (thread_index() / kWarp >= layout.squad_count) return;
-    squad = layout.squads[thread_index() / kWarp];
-    step = 1U << squad.team_shift;
-    member = lane_index() >> squad.team_shift;
+    if (thread_index() / kWarp >= layout.task_count) return;
+    task = layout.tasks[thread_index() / kWarp];
+    step = 1U << task.team_shift;
+    member = lane_index() >> task.team_shift;
     first = lane_index() & (step - 1);
   }
 
-  [[nodiscard]] __device__ bool has_point() const { return member < squad.points; }
+  [[nodiscard]] __device__ bool has_point() const { return member < task.points; }
   [[nodiscard]] __device__ bool leads() const { return first == 0; }
-  [[nodiscard]] __device__ Index point() const { return squad.first_point + member; }
-  [[nodiscard]] BA_INLINE Index size() const { return squad.length; }
-  [[nodiscard]] BA_INLINE Index slot(Index k) const { return squad.slot(member, k); }
+  [[nodiscard]] __device__ Index point() const { return task.first_point + member; }
+  [[nodiscard]] BA_INLINE Index size() const { return task.length; }
+  [[nodiscard]] BA_INLINE Index slot(Index k) const { return task.slot(member, k); }
 
   /// The same bits in every thread of the team. It also parts what they read before from what the leader then writes.
   template <class T>
@@ -37,7 +37,7 @@ struct Team {
 };
 
 inline Stream::Shape over_teams(const Layout& layout, std::size_t shared_bytes = 0) {
-  return {ceil_div(layout.squads.size(), kWarps), kBlock, shared_bytes};
+  return {ceil_div(layout.tasks.size(), kWarps), kBlock, shared_bytes};
 }
 
 }  // namespace ba_gpu::gpu

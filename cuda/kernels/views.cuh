@@ -2,7 +2,7 @@
 // What kernels are given. No Jacobian is stored: a linearisation is one weight for each observation, in both
 // orders, and a factor for each point.
 
-#include "adjust/tuning/reseat.h"
+#include "adjust/tuning/retriangulation.h"
 #include "cuda/kernels/team.cuh"
 #include "geometry/jacobian_map.h"
 
@@ -12,13 +12,13 @@ namespace ba_gpu::gpu {
 struct World : LayoutView {
   const Vec3d* positions;
   const Camera<double>* cameras;
-  const float *precision, *votes;  ///< by slot and by image; null while the noise is even
+  const float *precision, *image_weights;  ///< by slot and by image; null while the noise is even
 
   [[nodiscard]] BA_INLINE float precision_at(std::size_t slot) const {
     return precision == nullptr ? 1 : precision[slot];
   }
-  [[nodiscard]] BA_INLINE float vote_at(std::size_t slot) const {
-    return votes == nullptr ? 1 : votes[slot_image[slot]];
+  [[nodiscard]] BA_INLINE float image_weight_at(std::size_t slot) const {
+    return image_weights == nullptr ? 1 : image_weights[slot_image[slot]];
   }
 };
 
@@ -35,7 +35,7 @@ struct Linearisation {
   double* cost;           ///< of each track
 };
 
-/// The Track of adjust/tuning/reseat.h.
+/// The Track of adjust/tuning/retriangulation.h.
 template <class S>
 struct Track : Team {
   using Scalar = S;
@@ -51,7 +51,7 @@ struct Track : Team {
     return {cameras + world.slot_image[at],
             {static_cast<S>(pixel.x), static_cast<S>(pixel.y)},
             world.precision_at(at),
-            world.vote_at(at)};
+            world.image_weight_at(at)};
   }
 };
 
@@ -67,14 +67,14 @@ struct Weighed {
     const Camera<double>& camera = world.cameras[world.slot_image[slot]];
     const Vec3d p = camera.to_local(position);
     const Vec2d r = residual_of<F>(camera.optics, p, Vec2d(world.slot_pixel[slot]));
-    const float precision = world.precision_at(slot), vote = world.vote_at(slot);
+    const float precision = world.precision_at(slot), image_weight = world.image_weight_at(slot);
     const double t = precision * dot(r, r);
     const Loss<S> narrow = evaluate(kernel, static_cast<S>(at_most(t, 1e30)));
     residual = {static_cast<S>(r.x), static_cast<S>(r.y)};
-    loss = vote * (kernel.family == Shape::l2 ? t : narrow.rho);
+    loss = image_weight * (kernel.family == Shape::l2 ? t : narrow.rho);
     usable = has_derivative<F>(camera.optics, p);
     clear = is_clear<F>(camera.optics, p);
-    weight = usable ? vote * precision * narrow.weight : 0;
+    weight = usable ? image_weight * precision * narrow.weight : 0;
   }
 };
 

@@ -6,8 +6,8 @@
 
 namespace ba_gpu::gpu {
 
-/// A warp, as the crew of adjust/schur/executor.h.
-struct WarpCrew {
+/// A warp, as the group of adjust/schur/executor.h.
+struct WarpGroup {
   static constexpr Index step = kWarp, kMostValues = image_columns(Family::general) * image_columns(Family::general);
 
   Index first;
@@ -35,7 +35,7 @@ __global__ void __launch_bounds__(kBlock) for_each_item(std::size_t count, Body 
 
 template <class Body>
 __global__ void __launch_bounds__(kWarp) for_each_by_warp(Body body) {
-  body(blockIdx.x, WarpCrew{threadIdx.x, shared_memory<double>()});
+  body(blockIdx.x, WarpGroup{threadIdx.x, shared_memory<double>()});
 }
 
 template <class Term, class Finish>
@@ -83,7 +83,7 @@ class DeviceExecutor : public Stream {
  public:
   template <class T>
   using Array = DeviceBuffer<T>;
-  using Crew = WarpCrew;
+  using ThreadGroup = WarpGroup;
 
   struct Segments {
     Array<Index> begin, long_ones;
@@ -102,8 +102,8 @@ class DeviceExecutor : public Stream {
   }
 
   template <class Body>
-  void for_each_by_crew(std::size_t count, const Body& body) const {
-    launch(for_each_by_warp<Body>, {count, kWarp, Crew::kMostValues * sizeof(double)}, body);
+  void for_each_by_group(std::size_t count, const Body& body) const {
+    launch(for_each_by_warp<Body>, {count, kWarp, ThreadGroup::kMostValues * sizeof(double)}, body);
   }
 
   template <class Term, class Finish>

@@ -80,34 +80,34 @@ Minimiser::Attempt Minimiser::take_step(NormalEquations& equations, const Kernel
     return attempt;
   }
   attempt.verdict = trace_.timed("solve", [&] { return test_.judge(equations, attempt.step, damping_.value()); });
-  if (attempt.verdict == Verdict::converged) stretch_.reset();
+  if (attempt.verdict == Verdict::converged) relaxation_.reset();
   // A model that comes solved is not moved until that is tested.
   attempt.is_tried = attempt.verdict != Verdict::unproven || std::exchange(has_stepped_, true);
   if (!attempt.is_tried) return attempt;
   has_stepped_ = true;
 
   // Along s times the step, the model falls by (2 s - s^2) times the promise, and the cost by 2 s - c s^2 times.
-  const double stretch = stretch_.value();
-  double gain = try_step(equations, stretch);
-  const double curvature = gain > 0 ? (2 * stretch - gain / promise) / (stretch * stretch) : HUGE_VAL;
-  stretch_.after(curvature, attempt.verdict != Verdict::far, kernel);
-  if (stretch == 1 && gain > 0) test_.set_curvature(curvature);
+  const double step_scale = relaxation_.value();
+  double gain = try_step(equations, step_scale);
+  const double curvature = gain > 0 ? (2 * step_scale - gain / promise) / (step_scale * step_scale) : HUGE_VAL;
+  relaxation_.after(curvature, attempt.verdict != Verdict::far, kernel);
+  if (step_scale == 1 && gain > 0) test_.set_curvature(curvature);
   const bool is_long = attempt.verdict == Verdict::far || attempt.verdict == Verdict::near;
-  if (stretch == 1 && is_long && gain <= 0 && -gain < kMostClimb * now_.cost) gain = correct(kernel);
+  if (step_scale == 1 && is_long && gain <= 0 && -gain < kMostClimb * now_.cost) gain = correct(kernel);
 
   if (gain > 0) {
     backend_.accept();
-    damping_.after_success(stretch == 1 ? gain / promise : 1);
+    damping_.after_success(step_scale == 1 ? gain / promise : 1);
     attempt.gain = gain;
-  } else if (stretch == 1 && attempt.verdict != Verdict::converged) {
+  } else if (step_scale == 1 && attempt.verdict != Verdict::converged) {
     damping_.after_failure();
   }
   return attempt;
 }
 
 /// Returns the gain over the last linearisation that run() made.
-double Minimiser::try_step(NormalEquations& equations, double stretch) {
-  return now_.cost - trace_.timed("step", [&] { return equations.try_step(stretch); });
+double Minimiser::try_step(NormalEquations& equations, double step_scale) {
+  return now_.cost - trace_.timed("step", [&] { return equations.try_step(step_scale); });
 }
 
 /// A soft mode is a curved valley, so a straight step of any use climbs its wall. This goes on from the step on trial

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "adjust/minimise/convergence.h"
+#include "adjust/minimise/over_relaxation.h"
 #include "adjust/minimise/solver_choice.h"
-#include "adjust/minimise/stretch.h"
 #include "adjust/minimise/trace.h"
 #include "robust/tuner.h"
 
@@ -48,7 +48,7 @@ class Minimiser {
   NormalEquations* begin_iteration(const FittedKernel& kernel);
   NormalEquations& linearise(const Kernel& kernel, double damping);
   Attempt take_step(NormalEquations& equations, const Kernel& kernel);
-  double try_step(NormalEquations& equations, double stretch);
+  double try_step(NormalEquations& equations, double step_scale);
   double correct(const Kernel& kernel);
   [[nodiscard]] PcgLimits pcg_limits() const;
   void seek_proof(const Attempt& attempt, double damping);
@@ -62,7 +62,7 @@ class Minimiser {
   int last_iteration_;
   bool has_shared_unknowns_, has_started_ = false, has_stepped_ = false;
   Damping damping_;
-  Stretch stretch_;
+  OverRelaxation relaxation_;
   SolverChoice solver_;
   ConvergenceTest test_;
   Evaluation now_;

@@ -13,11 +13,11 @@ namespace ba_gpu {
 
 struct Evaluation {
   double cost = 0;
-  double cramped = 0;         ///< observations of a point in their camera's plane or near its centre (see is_clear)
+  double near_camera = 0;     ///< observations of a point in their camera's plane or near its centre (see is_clear)
   double point_decrease = 0;  ///< see Step
 
   void operator+=(const Evaluation& other) {
-    cost += other.cost, cramped += other.cramped, point_decrease += other.point_decrease;
+    cost += other.cost, near_camera += other.near_camera, point_decrease += other.point_decrease;
   }
 };
 
@@ -101,8 +101,8 @@ class Backend {
   virtual ResidualCounts count_residuals(const Kernel& kernel, Residuals residuals) = 0;
   /// Gives each observation the precision that `field` has for it now.
   virtual void set_noise(const NoiseField& field) = 0;
-  /// Moves points that are stuck among outliers (see adjust/tuning/reseat.h).
-  virtual void reseat(const Kernel& kernel, double outlier_threshold, Index round) = 0;
+  /// Moves points that are stuck among outliers (see adjust/tuning/retriangulation.h).
+  virtual void retriangulate(const Kernel& kernel, double outlier_threshold, Index round) = 0;
 
   /// The current state, in the conditioned frame.
   virtual State download() = 0;

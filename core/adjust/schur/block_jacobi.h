@@ -76,13 +76,14 @@ class BlockJacobi {
           const Row row = rows[entry.row];
           values[row.offset + entry.column - row.first] = sum + (entry.row == entry.column ? damping[entry.row] : 0);
         });
-    executor_.for_each_by_crew(block_begin_.size() - 1, [=] BA_HD(std::size_t block, typename Executor::Crew crew) {
-      const Row row = rows[block_begin[block]];
-      double* own = values + row.offset;
-      double* work = crew.borrow(own, row.size * row.size);
-      invert_in_place(work, row.size, Damping{damping + row.first}, crew);
-      crew.give_back(own, row.size * row.size);
-    });
+    executor_.for_each_by_group(block_begin_.size() - 1,
+                                [=] BA_HD(std::size_t block, typename Executor::ThreadGroup group) {
+                                  const Row row = rows[block_begin[block]];
+                                  double* own = values + row.offset;
+                                  double* work = group.borrow(own, row.size * row.size);
+                                  invert_in_place(work, row.size, Damping{damping + row.first}, group);
+                                  group.give_back(own, row.size * row.size);
+                                });
   }
 
   struct Entry {

@@ -3,9 +3,9 @@
 // loops run. Every sum has a fixed order. Bodies capture plain pointers by value, because they may run on a device.
 //   Array<T>, make<T>(n), upload(vector), download(array)
 //   for_each(n, body(i))
-//   for_each_by_crew(n, body(i, Crew))       a crew's members take every step-th part from `first`. They can sync(),
-//   and
-//                                            borrow() an image's block of values into fast memory and give_back()
+//   for_each_by_group(n, body(i, ThreadGroup))
+//                                            a group's members take every step-th part from `first`. They can sync(),
+//                                            borrow() an image's block of values into fast memory, and give_back()
 //   sum(n, term(i), finish(total))
 //   Segments, segments(begin)                consecutive ranges, of which a few may be long
 //   sum_segments(segments, term(k), close(segment, sum), finish(total of what close returned))

@@ -50,8 +50,8 @@ class SchurBackend final : public Backend, private NormalEquations {
   }
 
   void set_noise(const NoiseField& field) override { changed().set_noise(field); }
-  void reseat(const Kernel& kernel, double outlier_threshold, Index round) override {
-    changed().reseat(kernel, outlier_threshold, round);
+  void retriangulate(const Kernel& kernel, double outlier_threshold, Index round) override {
+    changed().retriangulate(kernel, outlier_threshold, round);
   }
   State download() override { return sums_.download(); }
   void upload(const State& state) override { changed().upload(state); }

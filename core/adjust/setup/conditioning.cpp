@@ -20,12 +20,12 @@ void restore_held(const PoseHold& hold, const Pose& before, double size, Pose& p
 
 }  // namespace
 
-SceneScales measure_scene(const Census& census) {
-  const Problem& problem = census.problem;
+SceneScales measure_scene(const ProblemStatistics& statistics) {
+  const Problem& problem = statistics.problem;
   const std::vector<Camera<double>> cameras = to_cameras(problem);
   std::vector<double> x, y, z, depths, across, down, focals, columns, rows;
-  for (std::size_t stride = std::bit_floor(census.points / 128 + 1); stride > 0 && x.empty(); stride /= 2) {
-    for (const auto& [seen, point] : census.sample(stride)) {
+  for (std::size_t stride = std::bit_floor(statistics.points / 128 + 1); stride > 0 && x.empty(); stride /= 2) {
+    for (const auto& [seen, point] : statistics.sample(stride)) {
       const Camera<double>& camera = cameras[seen.image];
       x.push_back(camera.centre.x);
       y.push_back(camera.centre.y);

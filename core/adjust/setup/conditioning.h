@@ -12,7 +12,7 @@ struct SceneScales {
 };
 
 /// From medians of a sample that does not depend on the order of the observations.
-SceneScales measure_scene(const Census& census);
+SceneScales measure_scene(const ProblemStatistics& statistics);
 
 State conditioned_state(const Problem& problem, const Conditioning& conditioning);
 

@@ -15,7 +15,7 @@ constexpr std::size_t kMostNeighbours = 16;
 
 struct Echoes {
   Index seen = 0, shared = 0, partner = 0, lead = 0;
-  float votes = 0;
+  float image_weights = 0;
 
   /// Boyer and Moore's majority vote.
   void meet(Index image) {
@@ -47,15 +47,15 @@ void find_echoes(std::vector<Observation>& track, double radius_px, Echo* echoes
 
 }  // namespace
 
-std::vector<Repetition> find_repetitions(const Census& census, double radius_px, ThreadPool& pool) {
-  const std::size_t images = census.image_observations.size();
-  const Buckets& tracks = census.sampled_tracks;
+std::vector<Repetition> find_repetitions(const ProblemStatistics& statistics, double radius_px, ThreadPool& pool) {
+  const std::size_t images = statistics.image_observations.size();
+  const Buckets& tracks = statistics.sampled_tracks;
   const Buffer<Echo> sample(tracks.members.size());
-  pool.run_ranges(tracks.size(), Census::kTrackGrain, [&](std::size_t first, std::size_t last) {
+  pool.run_ranges(tracks.size(), ProblemStatistics::kTrackGrain, [&](std::size_t first, std::size_t last) {
     std::vector<Observation> track;
     for (std::size_t k = first; k < last; ++k) {
       track.clear();
-      for (const Index index : tracks[k]) track.push_back(census.sampled(index));
+      for (const Index index : tracks[k]) track.push_back(statistics.sampled(index));
       find_echoes(track, radius_px, &sample[tracks.begin[k]]);
     }
   });
@@ -64,7 +64,7 @@ std::vector<Repetition> find_repetitions(const Census& census, double radius_px,
   for (const Echo& echo : std::span(sample.data(), sample.size())) {
     Echoes& own = echoes[echo.image];
     ++own.seen;
-    own.votes += 1.0F / static_cast<float>(1 + echo.others);
+    own.image_weights += 1.0F / static_cast<float>(1 + echo.others);
     if (echo.others == 0) continue;
     ++own.shared;
     own.meet(echo.partner);
@@ -74,7 +74,7 @@ std::vector<Repetition> find_repetitions(const Census& census, double radius_px,
   for (std::size_t k = 0; k < images; ++k) {
     if (echoes[k].seen < kFewestKeypoints) continue;
     const auto seen = static_cast<float>(echoes[k].seen), share = static_cast<float>(echoes[k].shared) / seen;
-    found[k] = {share, share > 0.5F ? echoes[k].votes / seen : 1, echoes[k].partner};
+    found[k] = {share, share > 0.5F ? echoes[k].image_weights / seen : 1, echoes[k].partner};
   }
   return found;
 }

@@ -57,7 +57,7 @@ struct NoiseField {
   /// The factors on the precision: of the regions, the depths, then the images. Empty while the noise is even.
   std::vector<float> factors;
   /// For each image, what its losses count for: under 1 where other images repeat its errors (see copies.h).
-  std::vector<float> votes;
+  std::vector<float> image_weights;
   /// For each image, as trust_at() takes it; or empty. Outliers are flagged without regard to it.
   std::vector<float> near_limits{};
 

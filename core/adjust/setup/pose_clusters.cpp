@@ -43,18 +43,19 @@ void PoseClusters::connect(std::size_t clusters, const EachLink& each_link) {
   shared_ = std::move(shared);
 }
 
-PoseClusters::PoseClusters(const Census& census, const std::vector<Index>& sampled_poses, ThreadPool& pool)
-    : pool_(pool), cluster_of_(census.problem.poses.size(), kNone) {
+PoseClusters::PoseClusters(const ProblemStatistics& statistics, const std::vector<Index>& sampled_poses,
+                           ThreadPool& pool)
+    : pool_(pool), cluster_of_(statistics.problem.poses.size(), kNone) {
   Index clusters = 0;
-  for (std::size_t k = 0; k < census.problem.images.size(); ++k) {
-    Index& cluster = cluster_of_[census.problem.images[k].pose];
-    if (census.image_observations[k] > 0 && cluster == kNone) cluster = clusters++;
+  for (std::size_t k = 0; k < statistics.problem.images.size(); ++k) {
+    Index& cluster = cluster_of_[statistics.problem.images[k].pose];
+    if (statistics.image_observations[k] > 0 && cluster == kNone) cluster = clusters++;
   }
 
   // The clusters that see a thinned track lie at the front of its range.
-  const std::vector<Index>& begin = census.sampled_tracks.begin;
+  const std::vector<Index>& begin = statistics.sampled_tracks.begin;
   std::vector<Index> seen_by(sampled_poses.size(), kNone), track_of(seen_by.size()), end(begin.size() - 1);
-  pool.run_ranges(end.size(), 4 * Census::kTrackGrain, [&](std::size_t first, std::size_t last) {
+  pool.run_ranges(end.size(), 4 * ProblemStatistics::kTrackGrain, [&](std::size_t first, std::size_t last) {
     for (std::size_t track = first; track < last; ++track) {
       Index next = begin[track];
       for (Index k = begin[track]; k < begin[track + 1]; ++k) {

@@ -1,15 +1,15 @@
 #pragma once
 
-#include "adjust/setup/census.h"
 #include "adjust/setup/graph.h"
+#include "adjust/setup/problem_statistics.h"
 
 namespace ba_gpu {
 
 /// One level of a PoseHierarchy while it is built.
 class PoseClusters {
  public:
-  /// Starts with each pose alone. `sampled_poses` has the pose of each member of Census::sampled_tracks.
-  PoseClusters(const Census& census, const std::vector<Index>& sampled_poses, ThreadPool& pool);
+  /// Starts with each pose alone. `sampled_poses` has the pose of each member of ProblemStatistics::sampled_tracks.
+  PoseClusters(const ProblemStatistics& statistics, const std::vector<Index>& sampled_poses, ThreadPool& pool);
 
   /// Joins clusters, about `most` into one, along the links that are among the strongest of both their ends.
   void merge(Index most);

@@ -9,11 +9,11 @@ namespace {
 
 constexpr Index kPosesInACluster = 5, kClustersInALarger = 3, kMostLevels = 6;
 
-double count_pairs(const Census& census, const std::vector<Index>& sampled_poses, const PoseHierarchy::Level& level,
-                   ThreadPool& pool) {
-  const Buckets& tracks = census.sampled_tracks;
+double count_pairs(const ProblemStatistics& statistics, const std::vector<Index>& sampled_poses,
+                   const PoseHierarchy::Level& level, ThreadPool& pool) {
+  const Buckets& tracks = statistics.sampled_tracks;
   std::atomic<std::uint64_t> total{0};
-  pool.run_ranges(tracks.size(), 8 * Census::kTrackGrain, [&](std::size_t first, std::size_t last) {
+  pool.run_ranges(tracks.size(), 8 * ProblemStatistics::kTrackGrain, [&](std::size_t first, std::size_t last) {
     std::vector<std::size_t> last_seen(level.clusters, last);
     std::uint64_t pairs = 0;
     for (std::size_t track = first; track < last; ++track) {
@@ -29,19 +29,21 @@ double count_pairs(const Census& census, const std::vector<Index>& sampled_poses
 
 }  // namespace
 
-PoseHierarchy::PoseHierarchy(const Census& census, ThreadPool& pool) : image_rank(census.problem.images.size()) {
-  const Problem& problem = census.problem;
-  const std::vector<Index>& sample = census.sampled_tracks.members;
+PoseHierarchy::PoseHierarchy(const ProblemStatistics& statistics, ThreadPool& pool)
+    : image_rank(statistics.problem.images.size()) {
+  const Problem& problem = statistics.problem;
+  const std::vector<Index>& sample = statistics.sampled_tracks.members;
   std::vector<Index> sampled_poses(sample.size());
   pool.run_ranges(sample.size(), 4096, [&](std::size_t first, std::size_t last) {
-    for (std::size_t k = first; k < last; ++k) sampled_poses[k] = problem.images[census.sampled(sample[k]).image].pose;
+    for (std::size_t k = first; k < last; ++k)
+      sampled_poses[k] = problem.images[statistics.sampled(sample[k]).image].pose;
   });
 
-  PoseClusters clusters(census, sampled_poses, pool);
+  PoseClusters clusters(statistics, sampled_poses, pool);
   do {
     clusters.merge(levels.empty() ? kPosesInACluster : kClustersInALarger);
     Level& level = levels.emplace_back(Level{clusters.size(), clusters.labels(), 0});
-    level.pairs = count_pairs(census, sampled_poses, level, pool);
+    level.pairs = count_pairs(statistics, sampled_poses, level, pool);
   } while (levels.size() < kMostLevels && clusters.size() > 1);
 
   std::vector<Index> order(image_rank.size());

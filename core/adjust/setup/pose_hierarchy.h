@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "adjust/setup/census.h"
+#include "adjust/setup/problem_statistics.h"
 
 namespace ba_gpu {
 
@@ -18,7 +18,7 @@ struct PoseHierarchy {
     double pairs;
   };
 
-  PoseHierarchy(const Census& census, ThreadPool& pool);
+  PoseHierarchy(const ProblemStatistics& statistics, ThreadPool& pool);
 
   std::vector<Level> levels;      ///< from about five poses in a cluster, by threes
   std::vector<Index> image_rank;  ///< the images of each cluster of each level follow each other

@@ -11,7 +11,7 @@
 namespace ba_gpu {
 
 Setup::Setup(const Problem& input, ThreadPool& pool, PriorShape shape, Ranks& all_ranks)
-    : Census(input, pool, all_ranks),
+    : ProblemStatistics(input, pool, all_ranks),
       hierarchy(*this, pool),
       priors(std::move(shape)),
       image_marks(input.images.size(), priors.mark_image),

@@ -48,7 +48,7 @@ struct PriorShape {
 };
 
 /// What the back ends are told about a problem, besides its points and observations.
-struct Setup : Census {
+struct Setup : ProblemStatistics {
   /// Points that are worth a thread's while, at a few operations each.
   static constexpr std::size_t kPointGrain = 8192;
 

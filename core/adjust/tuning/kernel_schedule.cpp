@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "adjust/tuning/vital_few.h"
+#include "adjust/tuning/fixed_misfit.h"
 
 namespace ba_gpu {
 namespace {
@@ -35,7 +35,7 @@ KernelSchedule::KernelSchedule(const Options& options, const Setup& setup, Threa
     const KernelSpec spec = KernelSpec::parse(options.kernel);
     tuned_ = spec.is_tuned();
     automatic_ = spec.name == "auto";
-    const double start_sigma = automatic_ ? misfit_of_the_vital_few(setup) : 0;
+    const double start_sigma = automatic_ ? misfit_of_fixed_parts(setup) : 0;
     tuner_ = make_tuner(spec, 2, {setup.least_sigma(), start_sigma, setup.absorbed_share, kTailOdds});
   }
   take_fit();

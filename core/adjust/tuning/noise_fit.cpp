@@ -65,11 +65,11 @@ bool NoiseFit::fit(Backend& backend, const Kernel& kernel, double sigma, Residua
     apply(backend);
     counts = backend.count_residuals(kernel, Residuals::corrected);
   };
-  const bool has_new_votes = count_votes(kernel.member[0].scale);
-  if (has_new_votes) count_again();
+  const bool has_new_weights = weigh_images(kernel.member[0].scale);
+  if (has_new_weights) count_again();
   int passes = 0;
   for (; passes < kPasses && refit(counts.groups); ++passes) count_again();
-  return has_new_votes || passes > 0;
+  return has_new_weights || passes > 0;
 }
 
 void NoiseFit::limit_near_points(Backend& backend, bool is_on) {
@@ -80,19 +80,19 @@ void NoiseFit::limit_near_points(Backend& backend, bool is_on) {
 }
 
 void NoiseFit::apply(Backend& backend) {
-  field_.votes.resize(setup_.images.size(), 1);
+  field_.image_weights.resize(setup_.images.size(), 1);
   field_.factors.resize(log_variances_.size());
   std::ranges::transform(log_variances_, field_.factors.begin(), [](float v) { return std::exp(-v); });
   backend.set_noise(field_);
 }
 
 /// Returns whether they changed.
-bool NoiseFit::count_votes(double sigma) {
-  field_.votes.resize(setup_.images.size(), 1);
+bool NoiseFit::weigh_images(double sigma) {
+  field_.image_weights.resize(setup_.images.size(), 1);
   const std::vector<Repetition> found = find_repetitions(setup_, sigma, pool_);
   bool changed = false;
   for (std::size_t k = 0; k < found.size(); ++k)
-    changed |= std::exchange(field_.votes[k], found[k].vote) != found[k].vote;
+    changed |= std::exchange(field_.image_weights[k], found[k].image_weight) != found[k].image_weight;
   return changed;
 }
 

@@ -24,7 +24,7 @@ class NoiseFit {
   void limit_near_points(Backend& backend, bool is_on);
 
  private:
-  bool count_votes(double sigma);
+  bool weigh_images(double sigma);
   bool refit(std::span<const GroupSums> groups);
   void apply(Backend& backend);
 

@@ -1,7 +1,7 @@
 #include "adjust/tuning/outer_loop.h"
 
 #include "adjust/minimise/levenberg_marquardt.h"
-#include "adjust/tuning/reseat_schedule.h"
+#include "adjust/tuning/retriangulation_schedule.h"
 
 namespace ba_gpu {
 namespace {
@@ -16,13 +16,13 @@ constexpr int kSteadySteps = 4;
 Certainty minimise(const Setup& setup, Backend& backend, const PriorFunction& priors, KernelSchedule& schedule,
                    const Options& options, Trace& trace) {
   Minimiser minimiser = trace.timed("layout", [&] { return Minimiser(setup, backend, priors, options, trace); });
-  ReseatSchedule reseating(backend, setup);
+  RetriangulationSchedule retriangulation(backend, setup);
   for (Outcome outcome = Outcome::far; outcome != Outcome::ended;) {
     const bool is_near = outcome != Outcome::far, is_at_rest = is_near && outcome != Outcome::near;
     const bool has_changed = trace.timed("tune", [&] {
       if (trace.next_index() > options.max_iterations && !is_at_rest) return true;  // No step would follow.
       const bool has_new_kernel = schedule.update(backend, is_near, is_at_rest);
-      return reseating.update(schedule, is_near, minimiser.evaluation().cramped) || has_new_kernel;
+      return retriangulation.update(schedule, is_near, minimiser.evaluation().near_camera) || has_new_kernel;
     });
     if (is_at_rest && !has_changed) {
       if (outcome == Outcome::stalled) {

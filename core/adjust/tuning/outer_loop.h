@@ -11,8 +11,8 @@ struct Certainty {
   std::vector<double> focal_cofactors;
 };
 
-/// The outer loop: it fits the kernel, re-seats points, and lets the Minimiser run, until the Minimiser is at rest
-/// under a kernel that a further fit leaves as it is. The last accepted state stays in the back end.
+/// The outer loop: it fits the kernel, retriangulates points, and lets the Minimiser run, until the Minimiser is at
+/// rest under a kernel that a further fit leaves as it is. The last accepted state stays in the back end.
 Certainty minimise(const Setup& setup, Backend& backend, const PriorFunction& priors, KernelSchedule& schedule,
                    const Options& options, Trace& trace);
 

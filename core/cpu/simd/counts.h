@@ -11,7 +11,7 @@ void count_inliers(const TileWork& work, const TabulatedKernel& plain, double th
   std::fill_n(counts, tile.points, Vec2<Index>{0, 0});
   for (const Run& run : tile.all_runs()) {
     observe<F, float, true>(TileView<float>(work), run, plain);
-    const T limit = splat<T>(at_most(threshold * tile.vote(run.image), 1e30));
+    const T limit = splat<T>(at_most(threshold * tile.image_weight(run.image), 1e30));
     const Optics<float>& optics = tile.camera(run.image).optics;
     const T least_depth(sees_all_round<F>(optics) ? -INFINITY : 0);
     for (std::size_t slot = run.first, end = slot + run.count; slot < end; slot += tile.kStep) {
@@ -105,7 +105,7 @@ void count_residuals(const TileWork& work, const Kernel& kernel, Residuals resid
     if (sink.image_shrinkage[run.image] == 0) continue;
     const Camera<S> camera = tile.camera(run.image);
     const T inflation = splat<T>(1 / sink.image_shrinkage[run.image]);
-    const T copies(1 / tile.vote(run.image));  // They pull on a point as one.
+    const T copies(1 / tile.image_weight(run.image));  // They pull on a point as one.
     T image_sums[3] = {zero, zero, zero};
     for (std::size_t slot = run.first, end = slot + run.count; slot < end; slot += tile.kStep) {
       const Eliminated<F, S> seen(tile, camera, slot);

@@ -9,14 +9,15 @@ namespace ba_gpu::cpu {
 template <class S, bool Keep>
 __attribute__((noinline)) double apply_kernel(const TileView<S>& tile, const Run& run, const TabulatedKernel& kernel) {
   using T = Batch<S>;
-  const T vote(tile.vote(run.image));
+  const T image_weight(tile.image_weight(run.image));
   T sum(0);
   for (std::size_t slot = run.first; slot < run.first + run.count; slot += tile.kStep) {
     const T precision = tile.precision == nullptr ? T(1) : load_as<S>(tile.precision + slot);
     const Loss<T> loss = evaluate(kernel, precision * load(tile.losses() + slot));
-    sum += vote * loss.rho;
-    save(tile.losses() + slot, vote * loss.rho);
-    if constexpr (Keep) save(tile.slot_field(slot, tile.kWeight), vote * precision * loss.weight * tile.weight(slot));
+    sum += image_weight * loss.rho;
+    save(tile.losses() + slot, image_weight * loss.rho);
+    if constexpr (Keep)
+      save(tile.slot_field(slot, tile.kWeight), image_weight * precision * loss.weight * tile.weight(slot));
   }
   return sum_lanes(sum);
 }
@@ -90,7 +91,7 @@ TileSums linearise(const TileWork& work, const TabulatedKernel& kernel, double d
   for (const Run& run : tile.all_runs()) {
     const TileSums part = observe<F, S, true>(TileView<S>(work), run, kernel);
     sums.cost += part.cost;
-    sums.cramped += part.cramped;
+    sums.near_camera += part.near_camera;
     const Camera<S> camera = tile.camera(run.image);
     for (std::size_t slot = run.first, end = slot + run.count; slot < end; slot += tile.kStep) {
       const auto rows = Jacobian<F, T>(camera.optics, tile.local(slot)).point_rows(cast<T>(transpose(camera.rotation)));

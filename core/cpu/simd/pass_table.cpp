@@ -5,7 +5,7 @@
 #include "cpu/simd/counts.h"
 #include "cpu/simd/dense.h"
 #include "cpu/simd/product.h"
-#include "cpu/simd/reseat.h"
+#include "cpu/simd/retriangulation.h"
 #include "cpu/simd/sweep.h"
 
 namespace ba_gpu::cpu {
@@ -16,7 +16,7 @@ constexpr Passes kPasses{linearise<F, S>, sum_images<F, S>, count_residuals<F, S
                          multiply<F, S>,  try_step<F, S>,   std::is_same_v<S, double> ? couple<F> : nullptr};
 
 template <Family F>
-constexpr NarrowPasses kNarrow{count_inliers<F>, reseat<F>, weigh<F>, couple_modes<F>};
+constexpr NarrowPasses kNarrow{count_inliers<F>, retriangulate<F>, weigh<F>, couple_modes<F>};
 
 constexpr PassTable kTable{
     {{kPasses<Family::radial, float>, kPasses<Family::radial, double>},

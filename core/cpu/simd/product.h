@@ -1,8 +1,8 @@
 #pragma once
 // The matrix-free Schur product and the back-substitution, which share their first half.
 
+#include "cpu/simd/batch_pair.h"
 #include "cpu/simd/linearise.h"
-#include "cpu/simd/twin.h"
 #include "geometry/jacobian_map.h"
 
 namespace ba_gpu::cpu {
@@ -28,7 +28,7 @@ class Prefetcher {
   std::uintptr_t next_;
 };
 
-/// Calls body(Width, slot, jacobian) along a run. Only the radial family leaves registers for twins.
+/// Calls body(Width, slot, jacobian) along a run. Only the radial family leaves registers for pairs of batches.
 template <Family F, class S, class Body>
 BA_INLINE void each_jacobian(const TileView<S>& tile, const Run& run, const Optics<S>& optics, const Body& body) {
   each_batch<S, F == Family::radial>(run.first, run.count, [&]<class W>(W width, std::size_t slot) BA_LAMBDA {

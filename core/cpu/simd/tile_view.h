@@ -42,7 +42,9 @@ struct TileView : TileWork {
     }
   }
 
-  [[nodiscard]] BA_INLINE S vote(Index image) const { return votes == nullptr ? 1 : votes[image]; }
+  [[nodiscard]] BA_INLINE S image_weight(Index image) const {
+    return image_weights == nullptr ? 1 : image_weights[image];
+  }
 
   // Telling the compiler that a batch's slot is aligned takes the arithmetic of packets out of the hot loops.
   [[nodiscard]] BA_INLINE Vec3<T> local(std::size_t slot) const {

@@ -54,7 +54,7 @@ TEST(PoseHierarchy, ClustersAreSmallAndOfNeighboursInWhateverOrderTheImagesCome)
   for (Index k = 0; k < images.size(); ++k) problem.images[shuffled(k)] = images[k];
   for (Observation& seen : problem.observations) seen.image = shuffled(seen.image);
   ThreadPool pool(3);
-  const PoseHierarchy hierarchy(Census(problem, pool), pool);
+  const PoseHierarchy hierarchy(ProblemStatistics(problem, pool), pool);
   const Buckets members(hierarchy.levels[0].clusters, hierarchy.levels[0].cluster_of_pose);
   EXPECT_LT(members.size(), 60);
   for (std::size_t k = 0; k < members.size(); ++k) {

@@ -309,7 +309,7 @@ TEST_P(Backends, TuningPhasesMatchTheDoublePrecisionCpu) {
   const Kernel kernel = Mixture{0.6}.kernel(2);
   NoiseField field{std::vector<float>(NoiseGroups::kFirstImage + problem.images.size()),
                    std::vector<float>(problem.images.size(), 1)};
-  field.votes[1] = field.votes[2] = 0.5;
+  field.image_weights[1] = field.image_weights[2] = 0.5;
   field.near_limits.assign(problem.images.size(), 0.9F);
   Random random(5);
   for (float& factor : field.factors) factor = static_cast<float>(random.uniform(0.7, 1.4));
@@ -317,7 +317,7 @@ TEST_P(Backends, TuningPhasesMatchTheDoublePrecisionCpu) {
   const auto run = [&](Backend& backend) {
     backend.set_noise(field);
     const double before = backend.linearise(kernel, 1).evaluation.cost;
-    backend.reseat(kernel, 6, 1);
+    backend.retriangulate(kernel, 6, 1);
     const double after = backend.linearise(kernel, 1).evaluation.cost;
     return std::tuple(before, after, backend.count_residuals(kernel, Residuals::corrected));
   };

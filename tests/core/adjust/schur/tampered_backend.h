@@ -27,7 +27,9 @@ class TamperedBackend final : public Backend, private NormalEquations {
     return real_->count_residuals(kernel, residuals);
   }
   void set_noise(const NoiseField& field) override { real_->set_noise(field); }
-  void reseat(const Kernel& kernel, double threshold, Index round) override { real_->reseat(kernel, threshold, round); }
+  void retriangulate(const Kernel& kernel, double threshold, Index round) override {
+    real_->retriangulate(kernel, threshold, round);
+  }
   State download() override { return real_->download(); }
   void upload(const State& state) override { real_->upload(state); }
   LinearSolvers& solvers() override { return real_->solvers(); }

@@ -1,4 +1,4 @@
-// The default kernel on what real data brings: shared errors, a vital few, and other units.
+// The default kernel on what real data brings: shared errors, a few fixed points or images, and other units.
 
 #include "geometry/similarity.h"
 #include "scenes/scoring.h"
@@ -122,14 +122,14 @@ struct Shifted {
   }
 };
 
-TEST(VitalFew, FiveControlPointsMoveTheWholeBlock) {
+TEST(FewFixedParts, FiveControlPointsMoveTheWholeBlock) {
   Shifted block;
   block.fix_points(5);
   EXPECT_TRUE(solve(block.problem).warnings.empty());
   EXPECT_LT(block.largest_error(), 0.3);
 }
 
-TEST(VitalFew, AWrongControlPointIsRejectedAndReported) {
+TEST(FewFixedParts, AWrongControlPointIsRejectedAndReported) {
   Shifted block;
   block.fix_points(7);
   const auto& fixed = block.problem.fixed_points;
@@ -138,7 +138,7 @@ TEST(VitalFew, AWrongControlPointIsRejectedAndReported) {
   EXPECT_LT(block.largest_error(), 0.3);
 }
 
-TEST(VitalFew, TwoFixedImagesMoveTheWholeBlock) {
+TEST(FewFixedParts, TwoFixedImagesMoveTheWholeBlock) {
   Shifted block;
   for (const int k : {0, 12}) (block.problem.poses[k] = block.truth.poses[k]).fixed = true;
   solve(block.problem);

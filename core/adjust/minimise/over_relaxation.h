@@ -6,10 +6,10 @@
 
 namespace ba_gpu {
 
-/// How many times its length a step is taken. Reweighting bounds a robust cost from above, so its steps fall short. A
+/// The factor on the length of a step. Reweighting bounds a robust cost from above, so its steps fall short. A
 /// plain step shows by how much, and settles the stiff directions; the next is stretched to match. That about halves
 /// the iterations on real photographs.
-class Stretch {
+class OverRelaxation {
  public:
   [[nodiscard]] double value() const { return value_; }
   void reset() { value_ = 1; }

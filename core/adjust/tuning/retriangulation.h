@@ -12,7 +12,7 @@ template <class S, class P = double>
 struct Sighting {
   const Camera<S, P>* camera;
   Vec2<S> pixel;
-  S precision, vote;  ///< see NoiseField
+  S precision, image_weight;  ///< see NoiseField
 };
 
 /// The sums of a whole track, from each thread's own.
@@ -27,7 +27,7 @@ BA_INLINE PointSums<S> sum_over(const Track& track, const PointSums<S>& own) {
           {track.sum(own.g.x), track.sum(own.g.y), track.sum(own.g.z)}};
 }
 
-namespace reseating {
+namespace triangulation {
 
 inline constexpr Index kMostPairs = 10;
 
@@ -55,7 +55,7 @@ BA_HD S track_cost(const Track& track, const Vec3<P>& point, const K& kernel, S 
     const Sighting<S, P> seen = track[k];
     const Vec3<S> p = seen.camera->to_local(point);
     const S t = squared_error<F>(seen, p) + select(is_in_view<F>(*seen.camera, p), S(0), behind);
-    sum += seen.vote * evaluate(kernel, t).rho;
+    sum += seen.image_weight * evaluate(kernel, t).rho;
   }
   return track.sum(sum) / S(2);
 }
@@ -76,7 +76,7 @@ BA_HD Consensus<S> consensus(const Track& track, const Vec3<P>& point, S thresho
     const Vec3<S> p = seen.camera->to_local(point);
     const auto visible = anywhere ? has_derivative<F>(seen.camera->optics, p) : is_in_view<F>(*seen.camera, p);
     const S t = select(visible, at_most(squared_error<F>(seen, p), threshold), threshold);
-    own.cost += seen.vote * t;
+    own.cost += seen.image_weight * t;
     own.inliers += select(t < threshold, S(1), S(0));
   }
   return {track.sum(own.cost), track.sum(own.inliers)};
@@ -108,7 +108,7 @@ BA_HD Vec3<P> polish(const Track& track, const Vec3<P>& point, const Weight& wei
     const auto usable = has_derivative<F>(optics, local);
     const Vec3<S> p = or_harmless(usable, local);
     const Vec2<S> r = residual_of<F>(optics, p, seen.pixel);
-    const S weight = seen.vote * seen.precision * weight_of(seen.precision * dot(r, r));
+    const S weight = seen.image_weight * seen.precision * weight_of(seen.precision * dot(r, r));
     sums += PointSums<S>::of(Jacobian<F, S>(optics, p).point_rows(transpose(seen.camera->rotation)),
                              select(usable, weight, zero), r);
   }
@@ -117,7 +117,7 @@ BA_HD Vec3<P> polish(const Track& track, const Vec3<P>& point, const Weight& wei
   return point + cast<P>(factor.colour(factor.whiten(sums.g)));
 }
 
-}  // namespace reseating
+}  // namespace triangulation
 
 /// Whether so few of a track's observations agree that another position may suit it better.
 BA_INLINE bool is_in_doubt(Index inliers, Index length) {
@@ -128,33 +128,34 @@ BA_INLINE bool is_in_doubt(Index inliers, Index length) {
 /// this tries intersections of two rays in front of their cameras, other pairs in each round, and moves it if the
 /// best of them costs less. One that is stuck at a camera's centre may go behind it. Returns whether it moved.
 template <Family F, class Track, class K, class S, class P>
-BA_HD auto reseat_point(const Track& track, const K& kernel, S threshold, Index round, Vec3<P>& point) {
-  using namespace reseating;
+BA_HD auto retriangulate_point(const Track& track, const K& kernel, S threshold, Index round, Vec3<P>& point) {
+  using namespace triangulation;
   const Index length = track.size();
 
   // A bare intersection misses the other rays by more than a fitted point would, so it is judged leniently.
   const S lenient = S(4) * threshold, zero(0);
-  S votes(0), cramped(0);
+  S image_weights(0), near_camera(0);
   for (Index k = track.first; k < length; k += track.step) {
     const Sighting<S, P> seen = track[k];
-    votes += seen.vote;
-    cramped += select(is_clear<F>(seen.camera->optics, seen.camera->to_local(point)), zero, S(1));
+    image_weights += seen.image_weight;
+    near_camera += select(is_clear<F>(seen.camera->optics, seen.camera->to_local(point)), zero, S(1));
   }
-  cramped = track.sum(cramped);
-  const S lone = (track.sum(votes) - splat<S>(1.0001)) * lenient;  // Just under the cost of fitting one ray alone.
+  near_camera = track.sum(near_camera);
+  const S lone =
+      (track.sum(image_weights) - splat<S>(1.0001)) * lenient;  // Just under the cost of fitting one ray alone.
   const std::uint64_t pairs = std::uint64_t{length} * (length - 1) / 2;
   S bound = lone;  // Zero once all rays agree.
   Vec3<P> best = point;
   const std::uint64_t tries = at_most<std::uint64_t>(pairs, kMostPairs);
   for (std::uint64_t k = 0; k < 2 * tries && any(bound > zero); ++k) {
-    if (k == tries) cramped = select(bound < lone, zero, cramped);
-    if (k >= tries && !any(cramped > zero)) break;
+    if (k == tries) near_camera = select(bound < lone, zero, near_camera);
+    if (k >= tries && !any(near_camera > zero)) break;
     const std::uint64_t pair = (std::uint64_t{round} * kMostPairs + (k < tries ? k : k - tries)) * 2654435761U % pairs;
     const auto first = static_cast<Index>(pair % length),
                second = static_cast<Index>((first + 1 + pair / length) % length);
     Vec3<P> candidate = point;
     const auto meets = intersect<F>(track[first], track[second], candidate);
-    const S limit = select(meets && (k < tries ? S(1) : cramped) > zero, bound, zero);
+    const S limit = select(meets && (k < tries ? S(1) : near_camera) > zero, bound, zero);
     const Consensus<S> found = consensus<F>(track, candidate, lenient, limit, k >= tries);
     const auto is_better = found.cost < limit;
     bound = select(is_better, select(found.inliers == splat<S>(length), zero, found.cost), bound);
@@ -183,16 +184,16 @@ template <Family F, class Track, class K>
 BA_HD double rescue_point(const Track& track, const K& kernel, double total_cost, const Vec3d& before, Vec3d& point) {
   using S = typename Track::Scalar;
   const Vec3d stepped = point;
-  // Such a share would outweigh the gain of a late step. `auto` bounds the harm, and re-seats by itself.
+  // Such a share would outweigh the gain of a late step. `auto` bounds the harm, and retriangulates by itself.
   const double lost = kernel.family == Shape::mixture ? HUGE_VAL : 1e-3 * total_cost;
   S least = INFINITY;
   point = before;
   for (int attempt = 0; attempt < 3 || (attempt < 7 && least > lost); ++attempt) {
     Vec3d candidate = attempt == 0 ? before : stepped;
-    if (attempt == 4) reseating::intersect<F>(track[0], track[track.size() - 1], candidate);
+    if (attempt == 4) triangulation::intersect<F>(track[0], track[track.size() - 1], candidate);
     if (attempt >= 2 && attempt != 4)
-      candidate = reseating::polish<F>(track, point, [&](S t) { return evaluate(kernel, t).weight; });
-    if (const S cost = reseating::track_cost<F>(track, candidate, kernel, S(0)); cost < least) {
+      candidate = triangulation::polish<F>(track, point, [&](S t) { return evaluate(kernel, t).weight; });
+    if (const S cost = triangulation::track_cost<F>(track, candidate, kernel, S(0)); cost < least) {
       least = cost;
       point = candidate;
     }

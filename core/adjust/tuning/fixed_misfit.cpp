@@ -1,4 +1,4 @@
-#include "adjust/tuning/vital_few.h"
+#include "adjust/tuning/fixed_misfit.h"
 
 #include <algorithm>
 
@@ -31,7 +31,7 @@ double high_misfit(std::vector<Miss> misses, Ranks& ranks) {
 
 }  // namespace
 
-double misfit_of_the_vital_few(const Setup& setup) {
+double misfit_of_fixed_parts(const Setup& setup) {
   const Problem& problem = setup.problem;
   const auto is_fixed_image = [&](Index image) { return problem.poses[problem.images[image].pose].fixed; };
   double of_points = 0, of_images = 0;

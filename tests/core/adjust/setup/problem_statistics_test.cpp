@@ -1,4 +1,4 @@
-#include "adjust/setup/census.h"
+#include "adjust/setup/problem_statistics.h"
 
 #include <algorithm>
 
@@ -16,7 +16,7 @@ Problem uneven_problem() {
   return problem;
 }
 
-TEST(Census, MatchesPlainCountsInAnyOrder) {
+TEST(ProblemStatistics, MatchesPlainCountsInAnyOrder) {
   Problem problem = uneven_problem();
   ThreadPool pool(3);
   for (const bool sorted : {true, false}) {
@@ -29,27 +29,27 @@ TEST(Census, MatchesPlainCountsInAnyOrder) {
       pairs += by_point[seen.point]++;
       if (seen.point % 64 == 0) wanted.push_back(&seen);
     }
-    const Census census(problem, pool);
-    census.visit_sample(64, 0, [&](const Observation& seen) { sampled.push_back(&seen); });
-    EXPECT_EQ(census.sorted_by_point, sorted);
-    EXPECT_EQ(census.image_observations, by_image);
-    EXPECT_EQ(census.track_lengths, by_point);
-    EXPECT_EQ(census.observation_pairs, pairs);
+    const ProblemStatistics statistics(problem, pool);
+    statistics.visit_sample(64, 0, [&](const Observation& seen) { sampled.push_back(&seen); });
+    EXPECT_EQ(statistics.sorted_by_point, sorted);
+    EXPECT_EQ(statistics.image_observations, by_image);
+    EXPECT_EQ(statistics.track_lengths, by_point);
+    EXPECT_EQ(statistics.observation_pairs, pairs);
     EXPECT_EQ(sampled, wanted);
   }
 }
 
-TEST(Census, NamesTheFirstFault) {
+TEST(ProblemStatistics, NamesTheFirstFault) {
   Problem problem = uneven_problem();
   ThreadPool pool(3);
-  const auto take_census = [&] { return Census(problem, pool).sorted_by_point; };
+  const auto gather_statistics = [&] { return ProblemStatistics(problem, pool).sorted_by_point; };
   problem.observations.back().point = 12000;
-  EXPECT_TRUE(fails_with("refers to point 12000", take_census));
+  EXPECT_TRUE(fails_with("refers to point 12000", gather_statistics));
   problem.observations[17000].y = NAN;
-  EXPECT_TRUE(fails_with("observation 17000 holds nan", take_census));
+  EXPECT_TRUE(fails_with("observation 17000 holds nan", gather_statistics));
   problem = uneven_problem();
   problem.points.back()[2] = HUGE_VAL;
-  EXPECT_TRUE(fails_with("point 11999 holds inf", take_census));
+  EXPECT_TRUE(fails_with("point 11999 holds inf", gather_statistics));
 }
 
 }  // namespace

@@ -1,9 +1,9 @@
 #pragma once
-// Re-seating (see adjust/tuning/reseat.h) with a point in each lane.
+// Retriangulation (see adjust/tuning/retriangulation.h) with a point in each lane.
 
 #include <vector>
 
-#include "adjust/tuning/reseat.h"
+#include "adjust/tuning/retriangulation.h"
 #include "cpu/simd/linearise.h"
 
 namespace ba_gpu::cpu {
@@ -35,7 +35,7 @@ class TrackLanes {
         values[3][lane] = static_cast<float>(tile.pixel_x[slot]);
         values[4][lane] = static_cast<float>(tile.pixel_y[slot]);
         values[5][lane] = tile.precision == nullptr ? 1 : tile.precision[slot];
-        values[6][lane] = tile.votes == nullptr ? 1 : tile.votes[image];
+        values[6][lane] = tile.image_weights == nullptr ? 1 : tile.image_weights[image];
       }
       View& view = views_[k];
       take_cameras(tile.narrow_cameras, images, view.camera);
@@ -87,8 +87,8 @@ class TrackLanes {
 };
 
 template <Family F>
-void reseat(const TileWork& tile, const TrackLists& lists, std::span<const Index> points, const TabulatedKernel& kernel,
-            float threshold, Index round, Vec3d* positions) {
+void retriangulate(const TileWork& tile, const TrackLists& lists, std::span<const Index> points,
+                   const TabulatedKernel& kernel, float threshold, Index round, Vec3d* positions) {
   // Lenses of the general family each take their own branches.
   using T = std::conditional_t<F == Family::general, float, Batch<float>>;
   using Lanes = TrackLanes<T>;
@@ -102,7 +102,8 @@ void reseat(const TileWork& tile, const TrackLists& lists, std::span<const Index
     for (std::size_t lane = 0; lane < Lanes::kWidth; ++lane)
       tracks.put(positions[points[std::min(lane, count - 1)]], lane, axes.data());
     Vec3<T> point{Lanes::join(axes[0]), Lanes::join(axes[1]), Lanes::join(axes[2])};
-    const auto moved = Lanes::split(select(reseat_point<F>(tracks, kernel, T(threshold), round, point), T(1), T(0)));
+    const auto moved =
+        Lanes::split(select(retriangulate_point<F>(tracks, kernel, T(threshold), round, point), T(1), T(0)));
     axes = {Lanes::split(point.x), Lanes::split(point.y), Lanes::split(point.z)};
     for (std::size_t lane = 0; lane < count; ++lane) {
       if (moved[lane] != 0) positions[points[lane]] = tracks.get(lane, axes.data());

@@ -11,19 +11,19 @@
 namespace ba_gpu {
 
 /// A sampled observation, and where its point is.
-struct Specimen {
+struct SampledObservation {
   Observation seen;
   Point point;
 };
 
 /// What one pass over a problem's observations finds. With several ranks, `problem` is this one's shard, and so are the
 /// lists by point; the counts and the samples are of all shards, and the same on each.
-struct Census {
+struct ProblemStatistics {
   /// Sampled tracks that are worth a thread's while.
   static constexpr std::size_t kTrackGrain = 256;
 
   /// Throws what Problem::validate would.
-  Census(const Problem& problem, ThreadPool& pool, Ranks& ranks = Ranks::alone());
+  ProblemStatistics(const Problem& problem, ThreadPool& pool, Ranks& ranks = Ranks::alone());
 
   const Problem& problem;
   Ranks& ranks;
@@ -42,7 +42,7 @@ struct Census {
   }
 
   /// The observations of the points whose index among all is a multiple of `stride`, a power of two.
-  [[nodiscard]] std::vector<Specimen> sample(std::size_t stride) const;
+  [[nodiscard]] std::vector<SampledObservation> sample(std::size_t stride) const;
 
   /// Visits, in their order, the shard's observations of every `stride`-th point from `first`, which is below that.
   template <class Visit>

@@ -1,4 +1,4 @@
-#include "adjust/setup/census.h"
+#include "adjust/setup/problem_statistics.h"
 
 #include <algorithm>
 #include <bit>
@@ -8,7 +8,7 @@
 namespace ba_gpu {
 namespace {
 
-constexpr std::size_t kCensusGrain = 4096;
+constexpr std::size_t kCountingGrain = 4096;
 /// In an image of average size; enough to tell a share of 22% from one of 50% (see copies.h).
 constexpr std::size_t kSampledKeypoints = 64;
 
@@ -49,15 +49,15 @@ void count_range(const std::vector<Observation>& all, std::size_t first, std::si
 
 }  // namespace
 
-std::vector<Specimen> Census::sample(std::size_t stride) const {
-  std::vector<Specimen> own;
+std::vector<SampledObservation> ProblemStatistics::sample(std::size_t stride) const {
+  std::vector<SampledObservation> own;
   visit_sample(stride, first_sampled(stride), [&](const Observation& seen) {
     own.push_back({seen, problem.points[seen.point]});
   });
   return ranks.gather(std::move(own));
 }
 
-void Census::sample_tracks(ThreadPool& pool) {
+void ProblemStatistics::sample_tracks(ThreadPool& pool) {
   const std::vector<Observation>& all = problem.observations;
   const int fitting = std::bit_width(observations / (kSampledKeypoints * image_observations.size() + 1) + 1) - 1;
   const int shift = std::max(fitting, ranks.are_several() ? 1 : 0);  // No rank gets everything.
@@ -87,12 +87,12 @@ void Census::sample_tracks(ThreadPool& pool) {
   std::iota(sample.members.begin(), sample.members.end(), 0);
 }
 
-Census::Census(const Problem& input, ThreadPool& pool, Ranks& all_ranks)
+ProblemStatistics::ProblemStatistics(const Problem& input, ThreadPool& pool, Ranks& all_ranks)
     : problem(input), ranks(all_ranks), image_observations(input.images.size()), track_lengths(input.points.size()) {
   const Validation validation(problem);
   const std::vector<Observation>& all = problem.observations;
   std::vector<Tally> tallies(pool.size(), {image_observations});
-  const std::size_t parts = ceil_div(std::max(all.size(), problem.points.size()), kCensusGrain);
+  const std::size_t parts = ceil_div(std::max(all.size(), problem.points.size()), kCountingGrain);
   pool.run(parts, [&](std::size_t k, int worker) {
     const auto edge = [&](std::size_t items, std::size_t part) { return items * part / parts; };
     count_range(all, start_of_track(all, edge(all.size(), k)), start_of_track(all, edge(all.size(), k + 1)), validation,

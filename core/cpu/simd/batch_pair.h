@@ -8,27 +8,27 @@
 namespace ba_gpu::cpu {
 
 template <class S>
-struct Twin {
+struct BatchPair {
   using value_type = S;
 
   Batch<S> first, second;
 
-  Twin() = default;
-  BA_INLINE explicit Twin(S value) : first(value), second(value) {}
-  BA_INLINE Twin(Batch<S> a, Batch<S> b) : first(a), second(b) {}
+  BatchPair() = default;
+  BA_INLINE explicit BatchPair(S value) : first(value), second(value) {}
+  BA_INLINE BatchPair(Batch<S> a, Batch<S> b) : first(a), second(b) {}
 
-  BA_INLINE Twin operator-() const { return {-first, -second}; }
-  BA_INLINE Twin operator+(const Twin& o) const { return {first + o.first, second + o.second}; }
-  BA_INLINE Twin operator-(const Twin& o) const { return {first - o.first, second - o.second}; }
-  BA_INLINE Twin operator*(const Twin& o) const { return {first * o.first, second * o.second}; }
-  BA_INLINE Twin operator/(const Twin& o) const { return {first / o.first, second / o.second}; }
-  BA_INLINE void operator+=(const Twin& o) { *this = *this + o; }
+  BA_INLINE BatchPair operator-() const { return {-first, -second}; }
+  BA_INLINE BatchPair operator+(const BatchPair& o) const { return {first + o.first, second + o.second}; }
+  BA_INLINE BatchPair operator-(const BatchPair& o) const { return {first - o.first, second - o.second}; }
+  BA_INLINE BatchPair operator*(const BatchPair& o) const { return {first * o.first, second * o.second}; }
+  BA_INLINE BatchPair operator/(const BatchPair& o) const { return {first / o.first, second / o.second}; }
+  BA_INLINE void operator+=(const BatchPair& o) { *this = *this + o; }
 };
 
-/// Moves between a number type T, a Batch or a Twin, and the batches that it is made of.
+/// Moves between a number type T, a Batch or a BatchPair, and the batches that it is made of.
 template <class S, bool Paired>
 struct Width {
-  using T = std::conditional_t<Paired, Twin<S>, Batch<S>>;
+  using T = std::conditional_t<Paired, BatchPair<S>, Batch<S>>;
 
   /// From part(slot) for each batch.
   template <class Part>
@@ -90,7 +90,7 @@ struct Width {
   }
 };
 
-/// Calls body(Width, slot) over `count` slots: in twins if `Pair`, and with one batch for what is left.
+/// Calls body(Width, slot) over `count` slots: in pairs of batches if `Pair`, and with one batch for what is left.
 template <class S, bool Pair, class Body>
 BA_INLINE void each_batch(std::size_t slot, std::size_t count, const Body& body) {
   const std::size_t end = slot + count;
