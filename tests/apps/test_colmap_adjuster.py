@@ -50,6 +50,10 @@ def assert_same_stay(start, mine, theirs):
     np.testing.assert_array_equal(values_of(mine) == values_of(start), stayed)
 
 
+def points_that_stayed(start, end):
+    return {key for key, point in start.points3D.items() if (point.xyz == end.points3D[key].xyz).all()}
+
+
 def random_config(model, random):
     def some(items, share):
         return [item for item in items if random.random() < share]
@@ -83,16 +87,52 @@ def random_config(model, random):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_a_random_config_means_what_it_does_to_pycolmap(seed):
+def test_a_random_config_means_what_it_does_to_pycolmap(seed, monkeypatch):
     start = make_model(seed, cameras=1 + seed % 2)
     config, options = random_config(start, np.random.default_rng(seed))
     mine, theirs = copy.deepcopy(start), copy.deepcopy(start)
     wanted = pycolmap.create_default_bundle_adjuster(options, config, theirs).solve()
+    # Which three points pycolmap holds depends on the order of its hash tables, so here ours are the same.
+    held = sorted(points_that_stayed(start, theirs))
+    monkeypatch.setattr(ours._gauges, "choose_three_points", lambda bundle: np.isin(bundle.seen.point_ids, held))
     found = ours.create_default_bundle_adjuster(options, config, mine, kernel="l2").solve()
     assert isinstance(found, pycolmap.BundleAdjustmentSummary) and found.is_solution_usable()
     assert_same_stay(start, mine, theirs)
     assert found.details.final_cost == pytest.approx(wanted.ceres_summary.final_cost, rel=1e-3)
     assert found.num_residuals == wanted.num_residuals
+
+
+@pytest.mark.parametrize("constant", [[], [5], [5, 9], [5, 9, 40], [5, 9, 40, 41]])
+def test_three_points_are_held_that_make_a_wide_triangle(constant):
+    start, config = make_model(4), pycolmap.BundleAdjustmentConfig()
+    for key in start.images:
+        config.add_image(key)
+    for key in constant:
+        config.add_constant_point(key)
+    config.fix_gauge(pycolmap.BundleAdjustmentGauge.THREE_POINTS)
+    mine, theirs = copy.deepcopy(start), copy.deepcopy(start)
+    options = pycolmap.BundleAdjustmentOptions(print_summary=False)
+    found = ours.create_default_bundle_adjuster(options, config, mine, kernel="l2").solve()
+    pycolmap.create_default_bundle_adjuster(options, config, theirs).solve()
+    held = points_that_stayed(start, mine)
+    assert found.details.termination == "converged"
+    assert held >= set(constant) and len(held) == len(points_that_stayed(start, theirs)) == max(3, len(constant))
+    if not constant:
+        a, b, c = (start.points3D[key].xyz for key in held)
+        assert np.linalg.norm(np.cross(b - a, c - a)) > 1  # The points lie on the unit sphere.
+
+
+def test_constant_points_in_a_line_get_one_more():
+    model, config = make_model(4), pycolmap.BundleAdjustmentConfig()
+    model.points3D[3].xyz = (model.points3D[1].xyz + model.points3D[2].xyz) / 2
+    for key in model.images:
+        config.add_image(key)
+    for key in (1, 2, 3):
+        config.add_constant_point(key)
+    config.fix_gauge(pycolmap.BundleAdjustmentGauge.THREE_POINTS)
+    start = copy.deepcopy(model)
+    ours.create_default_bundle_adjuster({"print_summary": False}, config, model).solve()
+    assert len(points_that_stayed(start, model) - {1, 2, 3}) == 1
 
 
 @pytest.mark.parametrize("loss", ["SOFT_L1", "CAUCHY", "HUBER"])

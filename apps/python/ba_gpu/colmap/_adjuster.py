@@ -64,7 +64,7 @@ class Adjuster(pycolmap.BundleAdjuster):  # type: ignore[misc]
             config.fix_gauge(pycolmap.BundleAdjustmentGauge.TWO_CAMS_FROM_WORLD)
             positions = None
         bundle = Bundle(self._model, selection, options)
-        hold_gauge(bundle, self._model, config, options)
+        hold_gauge(bundle, config)
         if positions is not None:
             positions.add_to(bundle)
         summary = AdjusterSummary(self._engine.solve(bundle, options), bundle.count_adjusted())

@@ -1,12 +1,11 @@
 """COLMAP's gauges: what it holds, beyond a config, so that a solution is unique."""
 
-import copy
 from typing import Any
 
 import numpy as np
 
+from .._checks import Floats
 from ._bundle import Bundle, to_rigid
-from ._peer import pycolmap
 
 
 def hold_two_cameras(bundle: Bundle) -> bool:
@@ -28,41 +27,38 @@ def hold_two_cameras(bundle: Bundle) -> bool:
     return False
 
 
-def hold_three_points(bundle: Bundle, model: Any, config: Any, min_track_length: int) -> None:
-    """Unless three independent ones are held already.
+def _distances(points: Floats, corners: list[Floats]) -> Floats:
+    """From the one corner, or from the line through two."""
+    offsets = points - corners[0]
+    if len(corners) == 2:
+        along = corners[1] - corners[0]
+        offsets = np.cross(offsets, along / np.linalg.norm(along))
+    return np.asarray(np.linalg.norm(offsets, axis=1))
 
-    Which three COLMAP takes depends on the order of hash tables that Python cannot see. So pycolmap is asked: it takes
-    one step on displaced points alone, and those that it leaves behind are the ones.
+
+def choose_three_points(bundle: Bundle) -> list[int]:
+    """A wide triangle of points, of those that are held already where that is possible.
+
+    A held point keeps its error, so the others are taken from the quarter that has the most views.
     """
-    if not bundle.points:
-        return
-    start = np.array(bundle.points)
-    is_seen = np.bincount(bundle.seen.indices[:, 1], minlength=len(start)) > 0
-    held = start[bundle.fixed_points & is_seen]
-    if bundle.fixed_points.all() or (len(held) >= 3 and np.linalg.matrix_rank(held) == 3):
-        return
-    options = pycolmap.BundleAdjustmentOptions(print_summary=False, min_track_length=min_track_length)
-    options.refine_focal_length = options.refine_extra_params = False
-    options.refine_rig_from_world = options.refine_sensor_from_rig = False
-    options.ceres.solver_options.max_num_iterations = 1
-    options.ceres.solver_options.initial_trust_region_radius = 1e-2  # So short a step is not rejected.
-    probe = copy.copy(config)
-    probe.fix_gauge(pycolmap.BundleAdjustmentGauge.THREE_POINTS)
-    for key in bundle.seen.point_ids[~is_seen].tolist():  # pycolmap aborts on a constant point that takes no part.
-        probe.remove_constant_point(key)
-    displaced = start * 1.001
-    try:
-        for view, row in zip(bundle.points, displaced, strict=True):
-            view[...] = row
-        pycolmap.create_default_bundle_adjuster(options, probe, model).solve()
-        stayed = np.flatnonzero((np.array(bundle.points) == displaced).all(1) & is_seen & ~bundle.fixed_points)
-    finally:
-        for view, row in zip(bundle.points, start, strict=True):
-            view[...] = row
-    bundle.fixed_points[stayed[:3]] = True
+    views = np.bincount(bundle.seen.indices[:, 1], minlength=len(bundle.points))
+    if not views.any():
+        return []
+    positions, seen = np.array(bundle.points), np.flatnonzero(views)
+    seen = seen[np.argsort(-views[seen], kind="stable")]
+    pools = [pool for pool in (seen[bundle.fixed_points[seen]], seen[: len(seen) // 4], seen) if len(pool) > 0]
+    rounding = 1e-9 * np.abs(positions[seen]).max()
+    chosen = [int(pools[0][0])]
+    for pool in pools:
+        while len(chosen) < 3:
+            distances = _distances(positions[pool], [positions[point] for point in chosen])
+            if not distances.max() > rounding:
+                break
+            chosen.append(int(pool[distances.argmax()]))
+    return chosen
 
 
-def hold_gauge(bundle: Bundle, model: Any, config: Any, options: Any) -> None:
+def hold_gauge(bundle: Bundle, config: Any) -> None:
     gauge = config.fixed_gauge.name
     if gauge == "THREE_POINTS" or (gauge == "TWO_CAMS_FROM_WORLD" and not hold_two_cameras(bundle)):
-        hold_three_points(bundle, model, config, options.min_track_length)
+        bundle.fixed_points[choose_three_points(bundle)] = True
