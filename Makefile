@@ -59,7 +59,8 @@ test-tools: libraries
 	@$(call install,$(TEST_PACKAGES))
 	@test -x $(VENV)/bin/pip || python3 -m venv $(VENV)
 	@$(VENV)/bin/pip install --quiet --prefer-binary pytest numpy scipy pyproj nanobind
-	@$(VENV)/bin/pip install --quiet --only-binary :all: pycolmap || echo "pycolmap is not available; its tests will skip"
+	@$(VENV)/bin/pip install --quiet --only-binary :all: "pycolmap>=4.2,<4.3" || \
+	  echo "pycolmap is not available; its tests will skip"
 
 test: test-tools
 	$(CONFIGURE) -B $(BUILD) $(CUDA_FLAGS) -DBA_GPU_INSTRUCTION_SETS=all -DBA_GPU_TESTS=ON -DBA_GPU_PYTHON=ON \

@@ -21,7 +21,8 @@ set_target_properties(ba_gpu_tests PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT
 
 add_library(foreign_module MODULE core/driver/foreign_module.cpp)
 add_dependencies(ba_gpu_tests foreign_module)
-target_compile_definitions(core_tests PRIVATE FOREIGN_MODULE="$<TARGET_FILE:foreign_module>")
+target_compile_definitions(core_tests PRIVATE FOREIGN_MODULE="$<TARGET_FILE:foreign_module>"
+  BUILT_WITH_CUDA=$<BOOL:${BA_GPU_HAS_CUDA}>)
 
 file(GLOB emulator_sources CONFIGURE_DEPENDS emulator/*.cpp)
 add_executable(ba_gpu_emulator_tests ${emulator_sources})

@@ -10,7 +10,7 @@ class DeviceFault : public BackendError {
   using BackendError::BackendError;
 };
 
-/// There is no driver, no card, or no CUDA module.
+/// There is no driver, or no card.
 class NoDevice : public BackendError {
  public:
   using BackendError::BackendError;

@@ -1,17 +1,19 @@
 """ba_gpu.colmap's adjusters and `ba_gpu bundle_adjuster`, against COLMAP's own."""
 
 import copy
+import importlib
 import shutil
 import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
+from optional import import_if_installed
 
 import ba_gpu
 
-ours = pytest.importorskip("ba_gpu.colmap", exc_type=ImportError)
-pycolmap = pytest.importorskip("pycolmap")
+pycolmap = import_if_installed("pycolmap")
+ours = importlib.import_module("ba_gpu.colmap")
 
 
 def make_model(seed, cameras=1, rigs=2, frames=4, points=250, noise_px=0.5, **more):

@@ -1,5 +1,6 @@
 """Mapping, on databases that pycolmap makes up."""
 
+import importlib
 import os
 import shutil
 import signal
@@ -11,11 +12,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from optional import import_if_installed
 
 import ba_gpu
 
-ours = pytest.importorskip("ba_gpu.colmap", exc_type=ImportError)
-pycolmap = pytest.importorskip("pycolmap")
+pycolmap = import_if_installed("pycolmap")
+ours = importlib.import_module("ba_gpu.colmap")
 
 
 @pytest.fixture(autouse=True)

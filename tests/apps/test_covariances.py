@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from blocks import centres_of, make_block, project, rotations_of
+from optional import import_if_installed
 from scipy.linalg import null_space
 from scipy.spatial.transform import Rotation
 
@@ -97,7 +98,7 @@ def test_what_is_undetermined_is_not_a_number():
 
 
 def test_pose_blocks_are_pycolmaps(tmp_path):
-    pycolmap = pytest.importorskip("pycolmap")
+    pycolmap = import_if_installed("pycolmap")
     problem = make_block(5).problem
     problem.fixed_poses[:2] = True
     summary = ba_gpu.solve(problem, **EXACT)

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from optional import import_if_installed
 
 import ba_gpu
 
-pycolmap = pytest.importorskip("pycolmap")
+pycolmap = import_if_installed("pycolmap")
 
 MODELS = [name for name in pycolmap.CameraModelId.__members__ if name != "INVALID"]
 REAL = ["fountain_p11", "lund_door", "maupertuis"]

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from blocks import centres_of, make_block
+from optional import import_if_installed
 from scipy.spatial.transform import Rotation
 
 import ba_gpu
@@ -84,7 +85,7 @@ def test_every_form_of_gps_gives_the_true_centres(run, load, fixes, form):
 
 @pytest.mark.parametrize("form", ["geo.txt", "4.0"])
 def test_the_packaged_command_takes_proj_and_sqlite_from_pyproj(run, load, fixes, form):
-    libraries = Path(pytest.importorskip("pyproj").__file__).parents[1] / "pyproj.libs"
+    libraries = Path(import_if_installed("pyproj").__file__).parents[1] / "pyproj.libs"
     if not libraries.exists():
         pytest.skip("this pyproj is not from a wheel")
     (write_database if form[0].isdigit() else write_fixes)(fixes, form)

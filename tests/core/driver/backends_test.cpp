@@ -12,7 +12,8 @@ std::vector<Subject> subjects() {
     };
     list.push_back({set.name, [make] { return BackendFactory(make); }, false});
   }
-  list.push_back({"real GPU", [] { return load_cuda(); }, true});
+  const auto open_gpu = [] { return BUILT_WITH_CUDA ? load_cuda() : throw NoDevice("this build has no CUDA module"); };
+  list.push_back({"real GPU", open_gpu, true});
   return list;
 }
 

@@ -52,7 +52,7 @@ class Backends : public testing::TestWithParam<Subject> {
       factory_ = GetParam().open();
       const Problem problem = make_scene(small_scene(3, 10)).start;
       factory_(ba_gpu::Setup(problem, pool_), Precision::mixed, pool_);
-    } catch (const BackendError& error) {
+    } catch (const NoDevice& error) {
       if (GetParam().name != "real GPU") throw;
       GTEST_SKIP() << error.what();
     }

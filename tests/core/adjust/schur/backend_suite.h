@@ -8,7 +8,8 @@ namespace ba_gpu::test {
 
 struct Subject {
   std::string name;
-  /// Throws BackendError if the back end cannot run here, which skips the test.
+  /// Throws NoDevice where there is no GPU or the build has no CUDA module, which skips the test. Any other error fails
+  /// it.
   std::function<BackendFactory()> open;
   bool has_explicit_pcg;
 
