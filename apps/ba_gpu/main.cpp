@@ -5,9 +5,19 @@
 #include "ba_gpu/solve.h"
 #include "commands.h"
 #include "launch.h"
+#include "spelling.h"
 #include "standard_streams.h"
 
 namespace {
+
+/// A first word that names no command is taken for solve's INPUT, unless it is a bare word that names no file either.
+void refuse_mistyped_command(const std::string& word, const std::vector<std::string>& commands) {
+  std::error_code error;
+  const bool is_bare = !word.empty() && word[0] != '-' && word.find_first_of("/.") == std::string::npos;
+  if (!is_bare || std::filesystem::symlink_status(word, error).type() != std::filesystem::file_type::not_found) return;
+  throw ba_gpu::InputError(fmt::format("unknown command '{}', and no file has that name; the nearest command is '{}'",
+                                       word, ba_gpu::cli::nearest_name(word, commands)));
+}
 
 int run(int argc, char** argv) {
   using namespace ba_gpu::cli;
@@ -28,10 +38,13 @@ int run(int argc, char** argv) {
     fmt::print(stderr, "{}", app.help());
     return kBadInput;
   }
-  const bool names_command =
-      !app.get_subcommands([&](const CLI::App* command) { return command->get_name() == words[0]; }).empty();
-  if (!names_command && words[0] != "-h" && words[0] != "--help" && words[0] != "--version")
+  std::vector<std::string> commands;
+  for (const CLI::App* command : app.get_subcommands({})) commands.push_back(command->get_name());
+  const bool names_command = std::ranges::count(commands, words[0]) > 0;
+  if (!names_command && words[0] != "-h" && words[0] != "--help" && words[0] != "--version") {
+    if (!Launch::get().has_several()) refuse_mistyped_command(words[0], commands);  // Not every rank need see INPUT.
     words.insert(words.begin(), "solve");
+  }
   if (Launch::get().has_several() && names_command && words[0] != "solve" && words[0] != "bundle_adjuster")
     throw ba_gpu::InputError(
         fmt::format("{} cannot run on several ranks; only solve and bundle_adjuster can", words[0]));
