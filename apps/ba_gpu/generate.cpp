@@ -3,21 +3,54 @@
 #include "commands.h"
 #include "geometry/camera_models.h"
 #include "io/bytes/output_file.h"
+#include "io/models/metadata.h"
+#include "scenes/survey_data.h"
 
 namespace ba_gpu::cli {
 namespace {
 
 struct GenerateArguments {
   SceneOptions scene;
-  std::string output, truth, labels, model = "RADIAL";
+  std::string output, truth, labels, gps, gcp, model = "RADIAL";
   std::optional<Format> format;
 };
+
+std::string gps_csv(const SurveyData& survey) {
+  std::string text = "name,x,y,z,sigma_h,sigma_v\n";
+  for (std::size_t k = 0; k < survey.gps.size(); ++k) {
+    const Point& at = survey.gps[k];
+    text += fmt::format("{},{:.3f},{:.3f},{:.3f},{},{}\n", image_name({}, k), at[0], at[1], at[2],
+                        SurveyData::kGpsSigma, 2 * SurveyData::kGpsSigma);
+  }
+  return text;
+}
+
+/// In OpenDroneMap's format. Every third target is a check point.
+std::string gcp_list(const SurveyData& survey) {
+  std::string text = "LOCAL\n";
+  for (std::size_t k = 0; k < survey.targets.size(); ++k) {
+    const auto& [at, marks] = survey.targets[k];
+    for (const Observation& mark : marks) {
+      text += fmt::format("{:.4f} {:.4f} {:.4f} {:.2f} {:.2f} {} {}-{}\n", at[0], at[1], at[2], mark.x, mark.y,
+                          image_name({}, mark.image), k % 3 == 2 ? "CHK" : "GCP", k + 1);
+    }
+  }
+  return text;
+}
 
 int run_generate(GenerateArguments& arguments) {
   const auto model = find_model(arguments.model);
   if (!model) throw InputError(fmt::format("unknown camera model '{}'", arguments.model));
   arguments.scene.model = *model;
+  const Format format = arguments.format.value_or(format_from_name(arguments.output));
+  if (!arguments.gcp.empty() && format != Format::colmap_binary && format != Format::colmap_text)
+    throw InputError("--gcp needs a COLMAP model as the output, since the other formats count pixels differently");
   Scene scene = make_scene(arguments.scene);
+  if (!arguments.gps.empty() || !arguments.gcp.empty()) {
+    const SurveyData survey = survey_scene(scene, arguments.scene);
+    if (!arguments.gps.empty()) write_file(arguments.gps, gps_csv(survey));
+    if (!arguments.gcp.empty()) write_file(arguments.gcp, gcp_list(survey));
+  }
   Model result{std::move(scene.start), Format::bal, {}};
   const auto save = [&](const std::string& path) {
     if (!path.empty()) save_model(result, path, arguments.format.value_or(format_from_name(path)));
@@ -52,6 +85,10 @@ void add_generate(CLI::App& app, int& status) {
   command->add_option("--truth", arguments->truth, "Also write the true state")->type_name("OUTPUT");
   command->add_option("--labels", arguments->labels, "Also write which observations are outliers")
       ->type_name("FILE.csv");
+  command->add_option("--gps", arguments->gps, "Also write noisy GPS positions of the images, for solve --gps")
+      ->type_name("FILE.csv");
+  command->add_option("--gcp", arguments->gcp, "Also write ground control points and check points, for solve --gcp")
+      ->type_name("FILE");
   command->add_option("--seed", scene.seed, "The same seed gives the same scene")->capture_default_str();
   add_scene_flags(*command, scene);
   command->add_flag("--shared-lens", scene.shared_lens, "One lens for all images");

@@ -53,6 +53,10 @@ def test_auto_reports_weights_and_inliers_and_may_overwrite_its_input(run, scene
         (["smooth", "scene.txt"], "scene.txt:1: unknown record"),
         (["register", "absent.ply", "absent.ply"], "cannot read"),
         ([], "Usage"),
+        (["slove", "scene.txt"], "unknown command 'slove', and no file has that name; the nearest command is 'solve'"),
+        (["bundle-adjuster", "--input_path", "a"], "the nearest command is 'bundle_adjuster'"),
+        (["gen"], "the nearest command is 'generate'"),
+        (["generate", "-o", "a.txt", "--gcp", "a.csv"], "--gcp needs a COLMAP model"),
     ],
 )
 def test_bad_usage_exits_with_2_before_any_work(run, scene, words, message):
