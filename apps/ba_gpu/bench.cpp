@@ -179,16 +179,17 @@ int run_bench(BenchArguments& arguments) {
 
 void add_bench(CLI::App& app, int& status) {
   const auto [command, arguments] = add_command(
-      app, status, "bench", "Time each back end by phase and to equal cost, and check that they agree", run_bench);
+      app, status, "bench", "Time the CPU and the GPU on the same problems, and check that they agree", run_bench);
   arguments->options.kernel = "l2";
   CLI::Option* files = command->add_option("FILE", arguments->files,
                                            "Problems in any format that solve reads; without one, some are generated");
-  command->add_option("--sizes", arguments->sizes, "Of the generated problems, in observations")
+  command->add_option("--sizes", arguments->sizes, "The sizes of the generated problems, in observations")
       ->delimiter(',')
       ->check(CLI::Range(1, 1'000'000'000))
       ->capture_default_str()
       ->excludes(files);
-  command->add_option("--repeats", arguments->repeats, "The run of median time is shown")
+  command
+      ->add_option("--repeats", arguments->repeats, "How often to solve each problem; the run of median time is shown")
       ->check(CLI::Range(1, 1000))
       ->capture_default_str();
   command->add_option("--json", arguments->json, "Write the results")->type_name("FILE");

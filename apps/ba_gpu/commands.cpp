@@ -37,13 +37,14 @@ void add_solver_flags(CLI::App& command, Options& options) {
   add_choice(command, "--linear-solver", options.linear_solver,
              {{"auto", LinearSolver::automatic}, {"pcg", LinearSolver::pcg}, {"direct", LinearSolver::direct}},
              "auto starts with PCG and turns to Cholesky when that is cheaper");
-  command.add_option("--threads", options.threads,
-                     "Default: every core, within any CPU quota. The result does not depend on it");
+  command.add_option(
+      "--threads", options.threads,
+      "How many threads to use; default: every core, within any CPU quota. The result does not depend on it");
   command.add_option("--max-iterations", options.max_iterations, "The most steps to try")->capture_default_str();
   command
       .add_option("--tolerance", options.tolerance,
-                  "How close to the minimum to come. 1e-6 asks for half a sigma along any soft mode; the distance goes "
-                  "with the square root, so 1e-8 asks for a twentieth")
+                  "How close to the minimum to come. At 1e-6 even a weakly determined direction ends within half its "
+                  "standard deviation; 1e-8 asks for a tenth of that distance")
       ->capture_default_str();
 }
 
@@ -60,20 +61,24 @@ void add_format_flag(CLI::App& command, const std::string& flag, std::optional<F
 }
 
 void add_scene_flags(CLI::App& command, SceneOptions& options) {
-  command.add_option("--images", options.frames, "Positions along the path")
+  command.add_option("--images", options.frames, "How many camera positions lie along the path")
       ->check(CLI::Range(2, 10'000'000))
       ->capture_default_str();
   command.add_option("--points", options.points, "Points in the scene")
       ->check(CLI::Range(1, 1'000'000'000))
       ->capture_default_str();
   command.add_option("--track-length", options.track_length, "Mean views of a point to aim at")->capture_default_str();
-  command.add_option("--noise", options.noise_px, "Sigma in pixels")->capture_default_str();
+  command.add_option("--noise", options.noise_px, "The standard deviation of a keypoint, in pixels")
+      ->capture_default_str();
   command.add_option("--outliers", options.outlier_share, "Share of outliers to aim at")->capture_default_str();
   command
       .add_option("--focal-error", options.focal_error,
                   "Start from focal lengths that are too long by this share, and from no distortion")
       ->capture_default_str();
-  command.add_option("--start-error", options.start_error, "Of the starting poses, in metres")->capture_default_str();
+  command
+      .add_option("--start-error", options.start_error,
+                  "The standard deviation of the starting camera positions, in metres")
+      ->capture_default_str();
 }
 
 Format format_from_name(const std::filesystem::path& path) {

@@ -215,14 +215,16 @@ void add_compare(CLI::App& app, int& status) {
   command->add_option("--truth", arguments->truth, "The true state, with the images in the same order")->needs(input);
   command->add_option("--kernel,--kernels", arguments->kernels, "The kernels to run, separated by spaces")
       ->type_name("SPEC");
-  command->add_option("--scenes", arguments->scenes, "Default: all")
+  command->add_option("--scenes", arguments->scenes, "The kinds of scene to generate; default: all")
       ->delimiter(',')
       ->check(one_of(scene_kinds()))
       ->excludes(input);
-  command->add_option("--seeds", arguments->seeds, "Scenes of each kind")
+  command->add_option("--seeds", arguments->seeds, "How many scenes of each kind to generate")
       ->check(CLI::Range(1, 1'000'000))
       ->capture_default_str();
-  command->add_option("--experiment", arguments->experiment, "basin: starts 0.1 to 5 m off; tau: adaptive's truncation")
+  command
+      ->add_option("--experiment", arguments->experiment,
+                   "basin: start from poses that are 0.1 to 5 m off; tau: vary the adaptive kernel's truncation")
       ->check(one_of({"basin", "tau"}))
       ->excludes(input);
   add_scene_flags(*command, arguments->scene);

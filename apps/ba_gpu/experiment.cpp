@@ -154,11 +154,13 @@ void add_experiment(CLI::App& app, int& status) {
       app, status, "experiment", "Repeat an experiment of the papers behind register and smooth", run_experiment);
   command
       ->add_option("NAME", arguments->name,
-                   "A constant under Cauchy noise, a sonar survey, the UWB run, or ICP in traffic")
+                   "cauchy: estimate a constant under Cauchy noise; sonar: map targets from ranges with echoes; "
+                   "labyrinth: locate a robot from ultra-wideband radio ranges; road: register scans among moving cars")
       ->check(one_of({"cauchy", "sonar", "labyrinth", "road"}))
       ->required();
-  command->add_option("INPUT", arguments->input, "For labyrinth: Data_Indoor_UWB.txt");
-  command->add_option("--seeds", arguments->seeds, "For sonar and road")
+  command->add_option("INPUT", arguments->input,
+                      "For labyrinth: Data_Indoor_UWB.txt, from TU Chemnitz's Labyrinth data set");
+  command->add_option("--seeds", arguments->seeds, "How many random scenes to run, for sonar and road")
       ->check(CLI::Range(1, 10000))
       ->capture_default_str();
   command->add_option("--csv", arguments->csv, "Write the table")->type_name("FILE.csv");

@@ -56,16 +56,20 @@ void Fixing::add_flags(CLI::App& command) {
   const auto list = [&](const char* flag, std::vector<std::string>& words, const char* help) {
     return command.add_option(flag, words, help)->delimiter(',')->allow_extra_args(false)->type_name("LIST");
   };
-  list("--fix", fix, "Hold these; poses means frames and the mounts of rigs, and rotations those of frames")
+  list("--fix", fix,
+       "Keep these constant. A frame is the pose of a camera or a rig, a mount is a camera's pose within its rig, and "
+       "poses means both")
       ->check(one_of({"intrinsics", "focal", "principal-point", "distortion", "poses", "frames", "mounts", "rotations",
                       "points"}));
   list("--free", free, "Refine these, overriding --fix; only the principal point is fixed by default")
       ->check(one_of({"intrinsics", "focal", "principal-point", "distortion", "mounts"}));
-  list("--fix-images", images, "Hold these poses: names, ids or ranges, as in 0,4-7. Without ids, count from 0");
-  list("--fix-lenses", lenses, "Hold these lenses (COLMAP's cameras)");
-  list("--fix-points", points, "Hold these points");
+  list("--fix-images", images,
+       "Keep these images' poses constant: names, ids or ranges, as in 0,4-7. In a format without ids, count from 0");
+  list("--fix-lenses", lenses, "Keep these lenses (COLMAP's cameras) constant");
+  list("--fix-points", points, "Keep these points constant");
   add_choice(command, "--gauge", two_cameras, {{"free", false}, {"colmap", true}},
-             "Where nothing is fixed: free moves all cameras and keeps their mean; colmap holds the first one");
+             "How the coordinate frame is kept if nothing is fixed: free moves all cameras and keeps their mean; "
+             "colmap fixes the first one");
   command.add_option("--min-track-length", min_track_length, "Leave points with fewer views out of the solve")
       ->type_name("N");
 }

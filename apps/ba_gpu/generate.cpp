@@ -92,10 +92,11 @@ void add_generate(CLI::App& app, int& status) {
   command->add_option("--seed", scene.seed, "The same seed gives the same scene")->capture_default_str();
   add_scene_flags(*command, scene);
   command->add_flag("--shared-lens", scene.shared_lens, "One lens for all images");
-  command->add_option("--rig", scene.rig_cameras, "Cameras on the vehicle")
+  command->add_option("--rig", scene.rig_cameras, "How many cameras the vehicle carries")
       ->check(CLI::Range(1, 9))
       ->capture_default_str();
-  command->add_option("--camera-model", arguments->model, "One of COLMAP's names")->capture_default_str();
+  command->add_option("--camera-model", arguments->model, "The camera model, by its name in COLMAP")
+      ->capture_default_str();
   command->add_option("--origin", scene.origin, "Where the scene lies, as X,Y,Z")->delimiter(',');
   add_format_flag(*command, "--output-format", arguments->format, "Write this format whatever the name");
 }

@@ -192,7 +192,8 @@ void add_register(CLI::App& app, int& status) {
   add_kernel_flag(*command, arguments->options.kernel);
   command->add_option("--voxel", arguments->options.voxel,
                       "Thin to one point a cube of this side; default: from the scan's size");
-  command->add_option("--threads", arguments->options.threads, "Default: every core. The result does not depend on it");
+  command->add_option("--threads", arguments->options.threads,
+                      "How many threads to use; default: every core. The result does not depend on it");
   command->add_option("--max-iterations", arguments->options.max_iterations, "The most steps to take")
       ->capture_default_str();
   command->add_option("--json", arguments->json, "Write target_from_source and the summary")->type_name("FILE");

@@ -145,16 +145,23 @@ void add_smooth(CLI::App& app, int& status) {
                    "Marginalise older poses; in g2o files a pose's id is its time")
       ->type_name("SECONDS");
   command
-      ->add_option("--tolerance", arguments->options.tolerance, "Linearise again when a model is this many sigmas off")
+      ->add_option("--tolerance", arguments->options.tolerance,
+                   "Linearise a factor again when its linear model is off by this many standard deviations")
       ->capture_default_str();
   command->add_flag("--online", arguments->online, "Write each pose as estimated when it was the newest");
   command->add_flag("--afresh", arguments->afresh,
                     "Reorder, relinearise and factor everything at each step, as a reference");
-  command->add_option("--range-sigma", arguments->model.range_sigma, "In place of the log's, in m")
+  command
+      ->add_option("--range-sigma", arguments->model.range_sigma,
+                   "The standard deviation of a range in metres, in place of the log's")
       ->check(CLI::PositiveNumber);
-  command->add_option("--wheel-sigma", arguments->model.wheel_sigma, "In place of the log's, in m/s")
+  command
+      ->add_option("--wheel-sigma", arguments->model.wheel_sigma,
+                   "The standard deviation of a wheel's speed in m/s, in place of the log's")
       ->check(CLI::PositiveNumber);
-  command->add_option("--offset-drift", arguments->model.offset_drift, "Of each anchor's range offset, in m/s")
+  command
+      ->add_option("--offset-drift", arguments->model.offset_drift,
+                   "How fast the range offset of each radio anchor may drift, in m/s")
       ->check(CLI::PositiveNumber)
       ->capture_default_str();
   command->add_option("--json", arguments->json, "Write the summary")->type_name("FILE");

@@ -226,7 +226,7 @@ void add_solve_flags(CLI::App& command, SolveArguments& arguments) {
       ->check(CLI::NonNegativeNumber)
       ->needs(checkpoint);
   command.add_option("--resume", arguments.resume, "Go on from a checkpoint of the same INPUT")->type_name("FILE");
-  command.add_flag("-q,--quiet", arguments.quiet, "No iteration table");
+  command.add_flag("-q,--quiet", arguments.quiet, "Do not print the table of iterations");
 }
 
 void add_solve(CLI::App& app, int& status) {

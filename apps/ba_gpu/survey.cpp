@@ -71,18 +71,29 @@ void add_survey_flags(CLI::App& command, SurveyOptions& survey, Options& options
                   .add_option("--gps", survey.gps,
                               "Camera positions: a CSV, geo.txt, a COLMAP database or its list of reference images")
                   ->type_name("FILE");
-  list("--gps-sigma", survey.gps_sigma, "H[,V]", "In metres, across and up; default: the file's, or 3,6")->needs(gps);
+  list("--gps-sigma", survey.gps_sigma, "H[,V]",
+       "Horizontal and vertical standard deviations in metres; default: the file's, or 3,6")
+      ->needs(gps);
   list("--gps-lever-arm", survey.lever_arm, "X,Y,Z", "The antenna, in metres right of, below and ahead of the camera")
       ->needs(gps);
-  auto* gcp = command.add_option("--gcp", survey.control, "Control points and their marks, as in gcp_list.txt")
+  auto* gcp = command
+                  .add_option("--gcp", survey.control,
+                              "Ground control points and their pixels in the images, as in OpenDroneMap's gcp_list.txt")
                   ->type_name("FILE");
-  list("--gcp-sigma", survey.control_sigma, "H[,V]", "In metres, across and up; default: 0.01,0.1")->needs(gcp);
-  list("--check", survey.check_labels, "LABELS", "Only compare these points, like those whose label starts with CHK-")
+  list("--gcp-sigma", survey.control_sigma, "H[,V]",
+       "Horizontal and vertical standard deviations in metres; default: 0.01,0.1")
       ->needs(gcp);
-  command.add_option("--mark-sigma", survey.mark_sigma_px, "The noise of a mark")
+  list("--check", survey.check_labels, "LABELS",
+       "Use these control points only to check the result, like those whose label starts with CHK-")
+      ->needs(gcp);
+  command
+      .add_option("--mark-sigma", survey.mark_sigma_px,
+                  "The standard deviation of a control point's position in an image")
       ->type_name("PX")
       ->capture_default_str();
-  command.add_option("--pixel-sigma", options.pixel_sigma, "The tie points' noise under a fixed kernel; auto finds it")
+  command
+      .add_option("--pixel-sigma", options.pixel_sigma,
+                  "The standard deviation of a keypoint under a fixed kernel; auto estimates it")
       ->type_name("PX")
       ->capture_default_str();
   command.add_option("--covariance", covariance_path, "Write the covariances of the centres and the points")
