@@ -28,17 +28,30 @@ TEST(Stops, APointAtACameraCentreDoesNotPinTheCamera) {
 
 TEST(Stops, NoCrawlAlongTheValleyOfAFocalLength) {
   REAL_DATA(path, "colmap/scene2mesh_opencv/bin");
-  Problem problem = read_model(path).problem;
-  Random random(1);
-  for (Point& point : problem.points) {
-    for (double& value : point) value += random.normal(0.02);
+  Problem start = read_model(path).problem;
+  // Two points lie so near a camera that the noise below may put them behind it, and rounding decides where they end.
+  std::erase_if(start.observations, [&](const Observation& seen) {
+    return std::ranges::any_of(start.images, [&](const Image& image) {
+      return norm(to_vec(start.points[seen.point]) - centre_of(camera_from_world(start, image))) < 0.1;
+    });
+  });
+  Problem optimum = start;
+  Options exact = least_squares();
+  exact.linear_solver = LinearSolver::direct;
+  const double least = solve(optimum, exact).final_cost;
+  for (int seed = 1; seed <= 8; ++seed) {
+    Problem problem = start;
+    Random random(seed);
+    for (Point& point : problem.points) {
+      for (double& value : point) value += random.normal(0.02);
+    }
+    for (Pose& pose : problem.poses) {
+      for (double& value : pose.translation) value += random.normal(0.02);
+    }
+    const Summary summary = solve(problem, least_squares());
+    EXPECT_LT(summary.iterations.size(), 20);
+    EXPECT_NEAR(summary.final_cost, least, 1e-5 * least);
   }
-  for (Pose& pose : problem.poses) {
-    for (double& value : pose.translation) value += random.normal(0.02);
-  }
-  const Summary summary = solve(problem, least_squares());
-  EXPECT_LT(summary.iterations.size(), 40);
-  EXPECT_LT(summary.final_cost, 40135);  // Where direct steps in double end, with no point at a camera.
 }
 
 TEST(Stops, ALongChainEndsAtItsMinimumUnderEveryKindOfKernel) {
