@@ -13,7 +13,7 @@ const Matrix3 kUnknown = Matrix3::Constant(NAN);
 std::string describe_gauge(const Setup& setup) {
   const Gauge gauge(setup);
   if (setup.priors.has_positions) return "the priors";
-  if (gauge.moves)
+  if (gauge.shifts)
     return gauge.scales ? "the poses' mean rotation, mean centre and spread"
                         : "the poses' mean rotation and mean centre, and the rigs' scale";
   return gauge.scales ? "the fixed pose, and the others' spread about it" : "what is fixed";

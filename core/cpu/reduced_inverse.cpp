@@ -42,7 +42,8 @@ ReducedInverse::Motions ReducedInverse::gauge_motions(const State& state) const 
     const Matrix3 back = -to_eigen(to_matrix(state.rigids[k].rotation));
     const Vec3d arm = centre_of(state.rigids[k]) - pivot;
     Matrix<6, 7> rows = Matrix<6, 7>::Zero();
-    if (is_pose && gauge.moves) rows.leftCols<6>() << back, Matrix3::Zero(), -back * skew(arm), back;
+    if (is_pose && gauge.turns) rows.leftCols<3>() << back, -back * skew(arm);
+    if (is_pose && gauge.shifts) rows.block<3, 3>(3, 3) = back;
     if (gauge.scales)
       rows.col(6).tail<3>() = is_pose ? Vector3(back * to_eigen(arm)) : to_eigen(state.rigids[k].translation);
     for (int row = 0; row < 6; ++row) all.col(reduced_.position[setup_->rigid_unknown[k] + row]) = rows.row(row);

@@ -29,11 +29,12 @@ Quaternion shortest_turn(const Vec3d& from, const Vec3d& to) {
 }
 
 /// Takes the first anchor to its target, the second into line, and the third into the plane.
-Similarity through(const Anchor& a, const Anchor& b, const Anchor& c, const Similarity& input, bool scales) {
+Similarity through(const Anchor& a, const Anchor& b, const Anchor& c, const Similarity& input, Freedom freedom) {
   Similarity fit{input.rotation, input.scale, a.model, a.target};
   const Vec3d side = input.rotation * (b.model - a.model), axis = b.target - a.target;
   if (!(norm(side) > 0 && norm(axis) > 0)) return fit;
-  if (scales) fit.scale = norm(axis) / norm(side);
+  if (freedom.scales) fit.scale = norm(axis) / norm(side);
+  if (!freedom.turns) return fit;
   fit.rotation = shortest_turn(side, axis) * input.rotation;
   const Vec3d is = cross(axis, fit.point(c.model) - a.target), wanted = cross(axis, c.target - a.target);
   if (std::min(norm(is), norm(wanted)) < 1e-9 * dot(axis, axis)) return fit;
@@ -84,9 +85,10 @@ struct Normal {
   Motion pull = Motion::Zero();
 };
 
-Matrix7 all_motions(bool scales) {
+Matrix7 all_motions(Freedom freedom) {
   Matrix7 all = Matrix7::Identity();
-  all(6, 6) = scales ? 1 : 0;
+  if (!freedom.turns) all.topLeftCorner<3, 3>().setZero();
+  all(6, 6) = freedom.scales ? 1 : 0;
   return all;
 }
 
@@ -117,10 +119,10 @@ Motion way_back(const Similarity& datum, const Similarity& input) {
 
 }  // namespace
 
-Similarity rough_datum(const std::vector<Anchor>& anchors, const Similarity& input, bool scales) {
+Similarity rough_datum(const std::vector<Anchor>& anchors, const Similarity& input, Freedom freedom) {
   constexpr int kTries = 300;  // With half of the anchors wrong, all fail once in 1e17.
   const std::size_t count = anchors.size();
-  if (count < 3) return count == 0 ? input : through(anchors[0], anchors[count - 1], anchors[0], input, scales);
+  if (count < 3) return count == 0 ? input : through(anchors[0], anchors[count - 1], anchors[0], input, freedom);
   Random random(1);
   const auto pick = [&] { return random.below(count); };
   Similarity best = input;
@@ -129,7 +131,7 @@ Similarity rough_datum(const std::vector<Anchor>& anchors, const Similarity& inp
   for (int attempt = 0; attempt < kTries; ++attempt) {
     const std::size_t a = pick(), b = pick(), c = pick();
     if (a == b || b == c || a == c) continue;
-    const Similarity fit = through(anchors[a], anchors[b], anchors[c], input, scales);
+    const Similarity fit = through(anchors[a], anchors[b], anchors[c], input, freedom);
     misses.clear();
     for (std::size_t k = 0; k < count; k += 1 + count / 1000) {
       misses.push_back((measured_axes(anchors[k].information) * anchors[k].error(fit).array().square()).sum());
@@ -142,15 +144,15 @@ Similarity rough_datum(const std::vector<Anchor>& anchors, const Similarity& inp
   return best;
 }
 
-Similarity fit_datum(const std::vector<Anchor>& anchors, const Similarity& start, bool scales) {
-  return fit_within(anchors, start, all_motions(scales));
+Similarity fit_datum(const std::vector<Anchor>& anchors, const Similarity& start, Freedom freedom) {
+  return fit_within(anchors, start, all_motions(freedom));
 }
 
 LooseDatum keep_what_is_loose(const std::vector<Anchor>& anchors, const Similarity& fit, const Similarity& input,
-                              bool scales, double misfit) {
+                              Freedom freedom, double misfit) {
   constexpr double kNoBound = 1e12;  // The variance of what is not held.
-  LooseDatum result{centred(anchors, fit), scales ? 0 : -1, {}};
-  const Spectrum spectrum(Normal(anchors, result.datum, all_motions(scales)).matrix);
+  LooseDatum result{centred(anchors, fit), (freedom.turns ? 0 : -3) + (freedom.scales ? 0 : -1), {}};
+  const Spectrum spectrum(Normal(anchors, result.datum, all_motions(freedom)).matrix);
   const auto is_null = [&](double value) { return !(value > kNull * spectrum.values[6]); };
   for (const double value : spectrum.values) result.defect += is_null(value) ? 1 : 0;
   const Matrix7 covariance = spectrum.with([&](double v) { return is_null(v) ? kNoBound : misfit / v; });
@@ -159,7 +161,8 @@ LooseDatum keep_what_is_loose(const std::vector<Anchor>& anchors, const Similari
   std::vector<std::string> parts;
   const auto is_held = [&](double variance) { return variance < 1e-6 * kNoBound; };
   const Spectrum turns(covariance.topLeftCorner<3, 3>());
-  loose.topLeftCorner<3, 3>() = turns.with([](double variance) { return variance > kWeak * kWeak ? 1.0 : 0.0; });
+  if (freedom.turns)
+    loose.topLeftCorner<3, 3>() = turns.with([](double variance) { return variance > kWeak * kWeak ? 1.0 : 0.0; });
   const double worst_turn = turns.values[2];
   if (loose.trace() > 0.5) {
     parts.push_back(
@@ -167,7 +170,7 @@ LooseDatum keep_what_is_loose(const std::vector<Anchor>& anchors, const Similari
                     is_held(worst_turn) ? fmt::format("weakly held, to {:.0f} degrees", sqrt(worst_turn) * 180 / kPi)
                                         : "not held"));
   }
-  if (scales && covariance(6, 6) > kWeak * kWeak) {
+  if (freedom.scales && covariance(6, 6) > kWeak * kWeak) {
     loose(6, 6) = 1;
     parts.push_back(is_held(covariance(6, 6))
                         ? fmt::format("scale is weakly held, to {:.0f}%", 100 * sqrt(covariance(6, 6)))
@@ -188,7 +191,7 @@ LooseDatum keep_what_is_loose(const std::vector<Anchor>& anchors, const Similari
     Similarity kept = result.datum;
     for (int round = 0; round < 40; ++round) {
       kept = moved(kept, loose * way_back(kept, input));
-      if (round % 10 == 9) kept = fit_within(anchors, kept, all_motions(scales) - loose);
+      if (round % 10 == 9) kept = fit_within(anchors, kept, all_motions(freedom) - loose);
     }
     if (!(chi_squared(anchors, kept) < chi_squared(anchors, result.datum) + kClearly * misfit)) continue;
     result.datum = kept;

@@ -31,12 +31,17 @@ struct Anchor {
   }
 };
 
+/// What a datum may do besides shifting the model.
+struct Freedom {
+  bool turns = true, scales = true;
+};
+
 /// The similarity that fits the better half of the anchors best, whatever the others are. With under three, or along
 /// a line, the rest of it is as in `input`.
-Similarity rough_datum(const std::vector<Anchor>& anchors, const Similarity& input, bool scales);
+Similarity rough_datum(const std::vector<Anchor>& anchors, const Similarity& input, Freedom freedom);
 
 /// By least squares, from `start`.
-Similarity fit_datum(const std::vector<Anchor>& anchors, const Similarity& start, bool scales);
+Similarity fit_datum(const std::vector<Anchor>& anchors, const Similarity& start, Freedom freedom);
 
 /// What the anchors leave of the datum.
 struct LooseDatum {
@@ -48,6 +53,6 @@ struct LooseDatum {
 
 /// `misfit` is by how many times the anchors' variances are understated.
 LooseDatum keep_what_is_loose(const std::vector<Anchor>& anchors, const Similarity& fit, const Similarity& input,
-                              bool scales, double misfit);
+                              Freedom freedom, double misfit);
 
 }  // namespace ba_gpu::survey

@@ -41,7 +41,7 @@ PriorModel::PriorModel(const Problem& problem, const Split& split, const Setup& 
     : priors(problem.priors),
       setup(of_ties),
       gauge(setup),
-      has_free_datum(gauge.moves && setup.priors.has_positions),
+      has_free_datum(gauge.shifts && setup.priors.has_positions),
       input{Rigid().rotation, 1 / setup.conditioning.scale, {0, 0, 0}, setup.conditioning.origin},
       rejected{std::vector<bool>(priors.centres.size()), std::vector<bool>(priors.points.size()),
                std::vector<bool>(split.marks.members.size())} {
@@ -147,7 +147,7 @@ void PriorModel::place_points(const Cameras& cameras, Placement& placement) cons
 void PriorModel::place(const Cameras& cameras, Placement& placement, bool with_datum) const {
   // Marks are linear in a point only nearby, and so is an anchor in the datum.
   for (int round = 0; round < 3 && with_datum && has_free_datum; ++round) {
-    placement.datum = fit_datum(anchors(cameras, placement), placement.datum, gauge.scales);
+    placement.datum = fit_datum(anchors(cameras, placement), placement.datum, freedom());
     place_points(cameras, placement);
   }
   place_points(cameras, placement);

@@ -54,6 +54,7 @@ class PriorModel {
   }
   [[nodiscard]] Range marks_of(Index point) const { return Ranges{setup.priors.point_begin.data()}(point); }
   [[nodiscard]] Index kept_marks(Index point) const;
+  [[nodiscard]] Freedom freedom() const { return {gauge.turns, gauge.scales}; }
 
   const Priors& priors;
   const Setup& setup;

@@ -52,7 +52,7 @@ class RoughStart {
     if (model_.has_free_datum) {
       std::vector<Anchor> all = fixes;
       all.insert(all.end(), control.begin(), control.end());
-      placement_.datum = rough_datum(all, model_.input, model_.gauge.scales);
+      placement_.datum = rough_datum(all, model_.input, model_.freedom());
     }
     // GPS and control often disagree by a shift, of the height's datum above all, so each is judged by its own kind.
     reject_gross(fixes, fix_ids, kFix, fixes.size());

@@ -60,7 +60,7 @@ bool Survey::review(const State& state, const Kernel& kernel, const NoiseField& 
   if (!model_.has_free_datum) return false;
   const double misfit = std::max(screening_.misfit(kFix), screening_.misfit(kCoordinate));
   LooseDatum loose = keep_what_is_loose(model_.anchors(cameras_, placement_), placement_.datum, model_.input,
-                                        model_.gauge.scales, misfit);
+                                        model_.freedom(), misfit);
   placement_.datum = loose.datum;
   model_.place(cameras_, placement_, false);
   defect_ = loose.defect;
@@ -78,7 +78,9 @@ void Survey::write_back(Problem& problem) const {
     const Similarity& datum = placement_.datum;
     const Similarity motion{datum.rotation, datum.scale / model_.input.scale, model_.input.point(datum.from), datum.to};
     for (Pose& pose : problem.poses) {
-      if (!pose.fixed) pose = to_pose(motion.pose(to_rigid(pose)));
+      if (pose.fixed) continue;
+      const Pose moved = to_pose(motion.pose(to_rigid(pose)));
+      pose = {model_.gauge.turns ? moved.rotation : pose.rotation, moved.translation};
     }
     for (Pose& mount : problem.mounts) {
       if (!mount.fixed) mount.translation = to_array(motion.scale * to_vec(mount.translation));

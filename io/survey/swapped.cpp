@@ -25,7 +25,7 @@ PathFit fit_path(const Problem& problem, const std::vector<Point>& positions) {
     anchors.push_back({centre_of(pose), {0, 0, 0}, to_vec(at), Matrix3::Identity()});
     axis = axis + inverse(pose.rotation) * Vec3d{0, 0, 1};
   }
-  const Similarity datum = rough_datum(anchors, {}, true);
+  const Similarity datum = rough_datum(anchors, {}, {});
   std::vector<double> misses;
   misses.reserve(anchors.size());
   for (const survey::Anchor& anchor : anchors) misses.push_back(anchor.error(datum).norm());

@@ -18,8 +18,9 @@ Gauge::Gauge(const Setup& setup) {
               norm(setup.start.rigids[image.mount].translation) > 0;
   }
   if (std::ranges::any_of(setup.holds, [](const Hold& hold) { return hold.axes() > 0; })) return;
-  moves = held_pose == kNone && setup.holds.empty();
-  scales = !metric && (moves || held_pose != kNone);
+  shifts = held_pose == kNone;
+  turns = shifts && setup.holds.empty();
+  scales = !metric;
 }
 
 std::vector<double> gauge_pins(const Setup& setup) {
@@ -32,8 +33,9 @@ std::vector<double> gauge_pins(const Setup& setup) {
   const double pin = kPin * static_cast<double>(setup.images.size());
 
   const auto best_seen = std::ranges::max_element(setup.image_observations) - setup.image_observations.begin();
-  const Index pivot = gauge.moves ? setup.images[best_seen].pose : gauge.held_pose;
-  if (gauge.moves) std::fill_n(&pins[setup.rigid_unknown[pivot]], kPoseColumns, pin);
+  const Index pivot = gauge.shifts ? setup.images[best_seen].pose : gauge.held_pose;
+  if (gauge.turns) std::fill_n(&pins[setup.rigid_unknown[pivot]], 3, pin);
+  if (gauge.shifts) std::fill_n(&pins[setup.rigid_unknown[pivot] + 3], 3, pin);
   if (!gauge.scales) return pins;
 
   // The scale is held by the axis of a pose along which it pulls hardest.
@@ -80,7 +82,7 @@ void hold_two_cameras(Problem& problem, std::span<const Index> images) {
 bool restore_gauge(const Setup& setup, State& state, ThreadPool& pool) {
   const Gauge gauge(setup);
   // With a fixed pose the model is in the priors' frame, and its scale is theirs.
-  if (gauge.freedom() == 0 || (setup.priors.has_positions && !gauge.moves)) return true;
+  if (gauge.freedom() == 0 || (setup.priors.has_positions && !gauge.shifts)) return true;
   const std::size_t frames = setup.problem.poses.size();
   std::vector<Rigid> now, before;
   for (std::size_t k = 0; k < setup.images.size(); ++k) {
@@ -91,8 +93,9 @@ bool restore_gauge(const Setup& setup, State& state, ThreadPool& pool) {
 
   Similarity fit = align_poses(now, before);
   if (!gauge.scales) fit.scale = 1;
+  if (!gauge.turns) fit.rotation = Rigid().rotation;
   bool is_met = true;
-  if (!gauge.moves) {
+  if (!gauge.shifts) {
     const Vec3d centre = centre_of(state.rigids[gauge.held_pose]);
     fit = {Rigid().rotation, fit.scale, centre, centre};
     if (setup.scale_pose != kNone) {

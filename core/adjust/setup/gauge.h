@@ -8,10 +8,9 @@ namespace ba_gpu {
 struct Gauge {
   explicit Gauge(const Setup& setup);
 
-  [[nodiscard]] int freedom() const { return (moves ? 6 : 0) + (scales ? 1 : 0); }
+  [[nodiscard]] int freedom() const { return (turns ? 3 : 0) + (shifts ? 3 : 0) + (scales ? 1 : 0); }
 
-  bool moves = false;  ///< it can turn and shift
-  bool scales = false;
+  bool turns = false, shifts = false, scales = false;
   Index held_pose = kNone;  ///< the only fixed one, about whose centre it scales
 };
 

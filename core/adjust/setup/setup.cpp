@@ -81,7 +81,7 @@ void Setup::find_holds() {
     axes += found[k].axes();
     last = found[k].axes() > 0 ? k : last;
   }
-  if (const Gauge gauge(*this); axes == 1 && gauge.scales && !gauge.moves && !priors.has_positions &&
+  if (const Gauge gauge(*this); axes == 1 && gauge.scales && !gauge.shifts && !priors.has_positions &&
                                 fixes_the_scale(found[last], start.rigids[last], start.rigids[gauge.held_pose])) {
     scale_hold = std::exchange(found[last], Hold{found[last].rotation});
     scale_pose = last;
