@@ -81,7 +81,8 @@ class PointCovariance {
 }  // namespace
 
 Covariances find_covariances(const Setup& setup, const State& state, const ReducedInverse& inverse,
-                             const Summary& summary, const Similarity& datum, double variance, ThreadPool& pool) {
+                             const Summary& summary, const Similarity& datum, double variance, ThreadPool& pool,
+                             StopRequest& stop) {
   const Problem& problem = setup.problem;
   const Cameras cameras = to_cameras(setup, state);
   const Matrix3 to_world = slope_of(datum);
@@ -108,11 +109,17 @@ Covariances find_covariances(const Setup& setup, const State& state, const Reduc
       cameras.size(), tracks.size(),
       [&](std::size_t k) { return setup.point_is_free(k) ? setup.hierarchy.image_rank[tracks.anchor(k)] : kNone; },
       &pool);
-  pool.run_ranges(order.members.size(), 256, [&](std::size_t first, std::size_t last) {
+  constexpr std::size_t kGrain = 256;
+  std::atomic<bool> is_stopped{false};
+  pool.run(ceil_div(order.members.size(), kGrain), [&](std::size_t part, int worker) {
+    if (worker == 0 && stop()) is_stopped = true;
+    if (is_stopped) return;
     PointCovariance of_point(setup, state, cameras, inverse, summary);
-    for (const Index k : std::span(order.members).subspan(first, last - first))
+    const auto rest = std::span(order.members).subspan(part * kGrain);
+    for (const Index k : rest.first(std::min(kGrain, rest.size())))
       result.points[k] = to_covariance(variance * of_point(tracks.observations(k), to_world));
   });
+  if (setup.ranks.any(is_stopped)) return {};
   return result;
 }
 

@@ -21,12 +21,18 @@ int free_motions(const Setup& setup) {
 }  // namespace
 
 std::optional<ReducedInverse> ReducedInverse::make(const Setup& setup, const State& state,
-                                                   const cpu::Weighting& weighting, ThreadPool& pool) {
-  for (const double damping : {kFaintDamping, 1e2 * kFaintDamping, 1e4 * kFaintDamping}) {
-    std::optional<cpu::ReducedMatrix> reduced = assemble_reduced_matrix(setup, state, weighting, damping, pool);
-    if (!reduced) break;
-    ReducedInverse inverse(setup, std::move(*reduced));
-    if (inverse.invert(state, damping, pool)) return inverse;
+                                                   const cpu::Weighting& weighting, ThreadPool& pool,
+                                                   StopRequest& stop) {
+  try {
+    for (const double damping : {kFaintDamping, 1e2 * kFaintDamping, 1e4 * kFaintDamping}) {
+      if (setup.ranks.any(stop())) break;
+      std::optional<cpu::ReducedMatrix> reduced = assemble_reduced_matrix(setup, state, weighting, damping, pool);
+      if (!reduced) break;
+      ReducedInverse inverse(setup, std::move(*reduced));
+      if (setup.ranks.all(inverse.invert(state, damping, pool, stop))) return inverse;
+    }
+  } catch (const std::bad_alloc&) {
+    if (setup.ranks.are_several()) throw;  // The others are waiting in a sum, and must all be told.
   }
   return std::nullopt;
 }
@@ -83,7 +89,7 @@ ReducedInverse::Vectors<N> ReducedInverse::solve(Vectors<N> right, ThreadPool& p
   return right;
 }
 
-bool ReducedInverse::invert(const State& state, double damping, ThreadPool& pool) {
+bool ReducedInverse::invert(const State& state, double damping, ThreadPool& pool, StopRequest& stop) {
   const cpu::PassTable& table = *supported_instruction_sets().front().table;
   Eigen::VectorXd held(setup_->unknowns);
   for (Index k = 0; k < setup_->unknowns; ++k) held[reduced_.position[k]] = reduced_.damping[k];
@@ -95,7 +101,7 @@ bool ReducedInverse::invert(const State& state, double damping, ThreadPool& pool
     for (const int pin : pivots.colsPermutation().indices().head(count))
       reduced_.matrix.at(pin, pin) += held[pin] / damping;
   }
-  if (!reduced_.matrix.factor(table, pool)) return false;
+  if (!reduced_.matrix.factor(table, pool, &stop)) return false;
 
   Random random(1);
   probes_.resize(kProbes, held.size());
@@ -110,8 +116,7 @@ bool ReducedInverse::invert(const State& state, double damping, ThreadPool& pool
     solved_ = solve(measures, pool);
     drift_ = measures.lazyProduct(solved_.transpose());
   }
-  reduced_.matrix.invert(table, pool);
-  return true;
+  return reduced_.matrix.invert(table, pool, stop);
 }
 
 void ReducedInverse::add(Functional& functional, Index image, const ByImage& slope) const {

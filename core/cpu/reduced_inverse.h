@@ -24,9 +24,9 @@ struct Functional {
 /// variance comes from that, and so tell it from what is merely uncertain.
 class ReducedInverse {
  public:
-  /// Nothing if the matrix is too large.
+  /// Nothing if the matrix is too large, or if it was stopped.
   static std::optional<ReducedInverse> make(const Setup& setup, const State& state, const cpu::Weighting& weighting,
-                                            ThreadPool& pool);
+                                            ThreadPool& pool, StopRequest& stop);
 
   void add(Functional& functional, Index image, const ByImage& slope) const;
   /// For observations of unit variance. Rows and columns that are undetermined are NaN. It sorts the terms.
@@ -44,7 +44,7 @@ class ReducedInverse {
 
   ReducedInverse(const Setup& setup, cpu::ReducedMatrix reduced) : setup_(&setup), reduced_(std::move(reduced)) {}
 
-  bool invert(const State& state, double damping, ThreadPool& pool);
+  bool invert(const State& state, double damping, ThreadPool& pool, StopRequest& stop);
   [[nodiscard]] Motions gauge_motions(const State& state) const;
   [[nodiscard]] Motions gauge_constraints(const State& state) const;
   template <int N>

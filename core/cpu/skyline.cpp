@@ -53,14 +53,15 @@ void Skyline::clear(ThreadPool& pool, std::size_t least_values) {
   for (std::size_t row = rows_; row < padded_rows(); ++row) values()[row_offset(row) + kSquare * row] = 1;
 }
 
-bool Skyline::factor(const PassTable& table, ThreadPool& pool) {
+bool Skyline::factor(const PassTable& table, ThreadPool& pool, StopRequest* stop) {
   // Each row follows the one above it across the matrix, so threads work as a pipeline.
   std::atomic<std::size_t> finished{0};
-  std::atomic<bool> positive{true};
+  std::atomic<bool> goes_on{true};
   pool.run_in_order(
       first_.size(),
-      [&](std::size_t row, int) {
-        for (std::size_t column = first_[row]; column < row; ++column) {
+      [&](std::size_t row, int worker) {
+        if (worker == 0 && stop != nullptr && (*stop)()) goes_on = false;
+        for (std::size_t column = first_[row]; column < row && goes_on; ++column) {
           ThreadPool::spin_until([&] { return finished > column; });
           const std::size_t first = std::max(first_[row], first_[column]);
           double* entry = tile(row, column);
@@ -70,12 +71,12 @@ bool Skyline::factor(const PassTable& table, ThreadPool& pool) {
           table.subtract_product(entry, negated, tile(column, column), kSquare);
           table.subtract_product(tile(row, row), entry, entry, kSquare);
         }
-        if (!invert_factor(tile(row, row))) positive = false;
+        if (goes_on && !invert_factor(tile(row, row))) goes_on = false;
         ThreadPool::spin_until([&] { return finished == row; });
         ++finished;
       },
       band());
-  return positive;
+  return goes_on;
 }
 
 void Skyline::solve(const PassTable& table, double* x, ThreadPool& pool) const {
@@ -117,10 +118,11 @@ void Skyline::solve(const PassTable& table, double* x, ThreadPool& pool) const {
 
 /// Takahashi's recurrence, from the last column of tiles: with Y_k = L_kj L_jj^-1 for the rows k that reach column j,
 /// Z_ij = -sum Z_ik Y_k, and Z_jj = L_jj^-T L_jj^-1 - sum Y_k^T Z_kj. Every Z_ik that it needs is in the envelope.
-void Skyline::invert(const PassTable& table, ThreadPool& pool) {
+bool Skyline::invert(const PassTable& table, ThreadPool& pool, StopRequest& stop) {
   Buffer<double> scratch;
   std::vector<std::size_t> rows;
   for (std::size_t column = first_.size(); column-- > 0;) {
+    if (stop()) return false;
     rows.clear();
     for (std::size_t row = column + 1; row <= last_[column]; ++row) {
       if (first_[row] <= column) rows.push_back(row);
@@ -152,6 +154,7 @@ void Skyline::invert(const PassTable& table, ThreadPool& pool) {
     transpose_tile(diagonal, turned);
     for (std::size_t k = 0; k < kArea; ++k) diagonal[k] = (diagonal[k] + turned[k]) / 2;
   }
+  return true;
 }
 
 }  // namespace ba_gpu::cpu

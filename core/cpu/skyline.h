@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "cpu/passes.h"
+#include "support/stop_request.h"
 
 namespace ba_gpu::cpu {
 
@@ -26,12 +27,12 @@ class Skyline {
     return values()[row_offset(row) + kSquare * column];
   }
 
-  /// False if the matrix is not positive definite.
-  bool factor(const PassTable& table, ThreadPool& pool);
+  /// False if the matrix is not positive definite, or if it was stopped.
+  bool factor(const PassTable& table, ThreadPool& pool, StopRequest* stop = nullptr);
   /// Solves in place; `x` is padded to padded_rows().
   void solve(const PassTable& table, double* x, ThreadPool& pool) const;
-  /// Replaces the factor by the entries of the inverse that lie within the envelope.
-  void invert(const PassTable& table, ThreadPool& pool);
+  /// Replaces the factor by the entries of the inverse that lie within the envelope. False if it was stopped.
+  bool invert(const PassTable& table, ThreadPool& pool, StopRequest& stop);
   [[nodiscard]] std::size_t padded_rows() const { return first_.size() * kSquare; }
 
  private:

@@ -28,10 +28,11 @@ class Adjustment {
         clock_(clock),
         pool_(pool),
         watcher_(watcher),
+        stop_(watcher.wants_stop),
         split_(problem.priors.empty() ? nullptr : std::make_unique<survey::Split>(problem)),
         ties_(split_ ? split_->ties : problem),
         setup_(ties_, pool, split_ ? split_->shape : PriorShape(), ranks),
-        survey_(split_ ? std::make_unique<survey::Survey>(problem, *split_, setup_, options) : nullptr),
+        survey_(split_ ? std::make_unique<survey::Survey>(problem, *split_, setup_, options, stop_) : nullptr),
         trace_([this](const Iteration& iteration) { return goes_on(iteration); }, clock, summary_) {
     if (options.covariances && !setup_.holds.empty())
       throw InputError("there are no covariances where a part of a pose is held");
@@ -50,17 +51,25 @@ class Adjustment {
     } while (survey_ && trace_.timed("priors", [&] { return review_priors(); }));
     const std::vector<Lens> lenses_before = ties_.lenses;
     const double squares = trace_.timed("finish", [&] { return assess_result(); });
-    weigh_result(squares, lenses_before);
-    if (survey_) survey_->report(summary_);
+    const double variance = weigh_result(squares, lenses_before);
     if (survey_) survey_->write_back(problem_);
-    summary_.warnings.insert(summary_.warnings.end(), faults_.begin(), faults_.end());
-    summary_.seconds = clock_.seconds();
-    return std::move(summary_);
+    if (options_.covariances) {
+      if (watcher_.before_covariances) watcher_.before_covariances(completed(summary_));
+      trace_.timed("covariances", [&] { add_covariances(variance); });
+    }
+    return completed(std::move(summary_));
   }
 
  private:
   /// A GPU's state comes to the host this often, against a fault. That takes about as long as a few PCG steps.
   static constexpr int kStepsBetweenSaves = 8;
+
+  [[nodiscard]] Summary completed(Summary summary) const {
+    if (survey_) survey_->report(summary);
+    summary.warnings.insert(summary.warnings.end(), faults_.begin(), faults_.end());
+    summary.seconds = clock_.seconds();
+    return summary;
+  }
 
   bool goes_on(const Iteration& iteration) {
     const bool is_step_on_gpu = summary_.backend == "cuda" && iteration.accepted && iteration.index > 0;
@@ -72,7 +81,7 @@ class Adjustment {
       write_back(setup_, state, now, pool_);
       return now;
     };
-    const bool may = !watcher_ || watcher_(iteration, current);
+    const bool may = !watcher_.on_iteration || watcher_.on_iteration(iteration, current);
     return setup_.ranks.all(may && (!options_.progress || options_.progress(iteration)));
   }
 
@@ -122,7 +131,10 @@ class Adjustment {
     const bool ran_its_course = summary_.termination == Termination::converged ||
                                 summary_.termination == Termination::stalled ||
                                 (summary_.termination == Termination::max_iterations && options_.max_iterations > 0);
-    return survey_->review(state(), schedule_->kernel(), schedule_->noise(), ran_its_course, pool_);
+    if (survey_->review(state(), schedule_->kernel(), schedule_->noise(), ran_its_course, pool_)) return true;
+    if (setup_.ranks.any(stop_.was_seen()) && ran_its_course)
+      trace_.finish(Termination::cancelled, "stopped on request, before the control points were tested for blunders");
+    return false;
   }
 
   /// Writes the tie points' result, and returns the weighted sum of the inliers' squared errors.
@@ -144,8 +156,8 @@ class Adjustment {
     return squares;
   }
 
-  /// sigma0, and the uncertainties that it scales.
-  void weigh_result(double squares, const std::vector<Lens>& lenses_before) {
+  /// Finds sigma0 and the lenses' sigmas. Returns the variance of an observation of weight 1 that the residuals show.
+  double weigh_result(double squares, const std::vector<Lens>& lenses_before) {
     const double variance = survey::unit_variance(schedule_->kernel(), options_.pixel_sigma);
     for (const Hold& hold : setup_.holds) summary_.redundancy += hold.count();
     summary_.redundancy += survey_ ? survey_->redundancy() : Gauge(setup_).freedom();
@@ -155,23 +167,29 @@ class Adjustment {
     std::vector<double> focal_variances = certainty_.focal_cofactors;
     for (double& cofactor : focal_variances) cofactor *= found_variance;
     report_lenses(setup_, lenses_before, focal_variances, summary_);
-    if (options_.covariances) trace_.timed("covariances", [&] { add_covariances(found_variance); });
+    return found_variance;
   }
 
   void add_covariances(double variance) {
     std::optional<ReducedInverse> own;
-    if (!survey_) own = ReducedInverse::make(setup_, state(), {schedule_->kernel(), schedule_->noise(), {}}, pool_);
+    if (!survey_)
+      own = ReducedInverse::make(setup_, state(), {schedule_->kernel(), schedule_->noise(), {}}, pool_, stop_);
     const ReducedInverse* inverse = survey_ ? survey_->inverse(state(), schedule_->kernel(), schedule_->noise(), pool_)
                                     : own   ? &*own
                                             : nullptr;
-    if (inverse == nullptr) {
-      summary_.warnings.emplace_back(
-          "There are no covariances, as the reduced camera system could not be factored within 16 GB. Adjust a part of "
-          "the model, or share its lenses.");
-      return;
-    }
     const Similarity datum = survey_ ? survey_->datum() : Similarity{Rigid().rotation, 1 / setup_.conditioning.scale};
-    summary_.covariances = find_covariances(setup_, state(), *inverse, summary_, datum, variance, pool_);
+    try {
+      if (inverse != nullptr)
+        summary_.covariances = find_covariances(setup_, state(), *inverse, summary_, datum, variance, pool_, stop_);
+    } catch (const std::bad_alloc&) {
+      if (setup_.ranks.are_several()) throw;
+    }
+    if (!summary_.covariances.gauge.empty()) return;
+    summary_.warnings.emplace_back(
+        setup_.ranks.any(stop_.was_seen())
+            ? "There are no covariances, as the solve was stopped on request."
+            : "There are no covariances, as the reduced camera system could not be factored within the free memory or "
+              "16 GB. Adjust a part of the model, or share its lenses.");
   }
 
   Problem& problem_;
@@ -179,6 +197,7 @@ class Adjustment {
   const Stopwatch& clock_;
   ThreadPool& pool_;
   const Watcher& watcher_;
+  StopRequest stop_;
   Backend* running_ = nullptr;
   std::optional<State> saved_;
   int steps_on_gpu_ = 0;

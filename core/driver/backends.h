@@ -37,9 +37,17 @@ ChosenBackend make_cpu(const Setup& setup, Precision precision, ThreadPool& pool
 ChosenBackend choose_backend(const Setup& setup, const Options& options, ThreadPool& pool,
                              const std::function<BackendFactory()>& cuda);
 
-/// As Options::progress. It may call `state` for the poses, mounts, lenses and points as they stand, in the input's
-/// frame.
-using Watcher = std::function<bool(const Iteration&, const std::function<Problem()>& state)>;
+/// What a caller inside the project can follow of a solve, beyond Options::progress. Each may be empty.
+struct Watcher {
+  /// As Options::progress. It may call `state` for the poses, mounts, lenses and points as they stand, in the input's
+  /// frame.
+  std::function<bool(const Iteration&, const std::function<Problem()>& state)> on_iteration;
+  /// Asked now and then in the long phases that have no iterations, by each rank in its own time.
+  std::function<bool()> wants_stop;
+  /// Called before the covariances are sought, which can take more time and memory than the solve. The problem then
+  /// holds the result, and the summary lacks only the covariances.
+  std::function<void(const Summary&)> before_covariances;
+};
 
 /// solve(), on the back end that `factory` makes.
 Summary solve_with(Problem& problem, const Options& options, const BackendFactory& factory,

@@ -16,9 +16,11 @@ double unit_variance(const Kernel& kernel, double pixel_sigma) {
   return kernel.family == Shape::mixture ? mixture_variance(kernel) : pixel_sigma * pixel_sigma;
 }
 
-Survey::Survey(const Problem& problem, const Split& split, const Setup& setup, const Options& options)
+Survey::Survey(const Problem& problem, const Split& split, const Setup& setup, const Options& options,
+               StopRequest& stop)
     : split_(split),
       options_(options),
+      stop_(stop),
       model_(problem, split, setup),
       screening_(model_),
       start_(to_cameras(setup, setup.start)),
@@ -33,8 +35,8 @@ PriorTerms Survey::terms(const Cameras& cameras, const Kernel& kernel) const {
 const ReducedInverse* Survey::inverse(const State& state, const Kernel& kernel, const NoiseField& noise,
                                       ThreadPool& pool) {
   if (!std::exchange(has_tried_inverse_, true))
-    inverse_ =
-        ReducedInverse::make(model_.setup, state, {kernel, noise, model_.terms(cameras_, placement_, variance_)}, pool);
+    inverse_ = ReducedInverse::make(model_.setup, state, {kernel, noise, model_.terms(cameras_, placement_, variance_)},
+                                    pool, stop_);
   return inverse_ ? &*inverse_ : nullptr;
 }
 
@@ -50,7 +52,7 @@ bool Survey::review(const State& state, const Kernel& kernel, const NoiseField& 
   } else {
     screening_.test(cameras_, placement_, nullptr);
   }
-  if (may_revise && ++rounds_ < kMostRounds && screening_.revise()) {
+  if (may_revise && !model_.setup.ranks.any(stop_.was_seen()) && ++rounds_ < kMostRounds && screening_.revise()) {
     inverse_.reset();
     model_.place(start_, start_placement_);
     return true;

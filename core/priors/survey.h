@@ -11,7 +11,7 @@ double unit_variance(const Kernel& kernel, double pixel_sigma);
 /// The priors' side of a solve, from the first similarity to the report. A solve is repeated while review() says so.
 class Survey {
  public:
-  Survey(const Problem& problem, const Split& split, const Setup& setup, const Options& options);
+  Survey(const Problem& problem, const Split& split, const Setup& setup, const Options& options, StopRequest& stop);
 
   /// The PriorFunction of the next solve.
   [[nodiscard]] PriorTerms terms(const Cameras& cameras, const Kernel& kernel) const;
@@ -23,7 +23,7 @@ class Survey {
   [[nodiscard]] double chi_squared() const { return model_.chi_squared(cameras_, placement_); }
   /// What the priors add to the tie points' redundancy, with the gauge's defect.
   [[nodiscard]] long long redundancy() const { return model_.redundancy() + defect_; }
-  /// Null if the problem is too large for it.
+  /// Null if the problem is too large for it, or if it was stopped.
   const ReducedInverse* inverse(const State& state, const Kernel& kernel, const NoiseField& noise, ThreadPool& pool);
 
   /// Completes a summary of the tie points, whose sigma0 is final.
@@ -42,6 +42,7 @@ class Survey {
 
   const Split& split_;
   const Options& options_;
+  StopRequest& stop_;
   PriorModel model_;
   Screening screening_;
   const Cameras start_;
