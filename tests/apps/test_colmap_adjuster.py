@@ -179,6 +179,19 @@ def test_what_has_no_effect_is_named_and_the_rest_is_pycolmaps():
     assert ours.Reconstruction is pycolmap.Reconstruction
 
 
+@pytest.mark.parametrize("are_stable", [True, False])
+def test_a_handle_on_a_point_that_has_moved_is_not_used(monkeypatch, are_stable):
+    assert ours._handles.points_keep_their_addresses()
+    monkeypatch.setattr(ours._handles, "points_keep_their_addresses", lambda: are_stable)
+    old, new = make_model(1), make_model(1)
+    handles = ours._handles.PointHandles(old)
+    kept = handles.positions([1, 2])
+    assert (handles.positions([1, 2])[0] is kept[0]) == are_stable
+    handles.model = new  # As if its points had all been copied to other addresses.
+    handles.positions([1, 2])[1][:] = 7
+    assert (new.points3D[2].xyz == 7).all() and (old.points3D[2].xyz != 7).all()
+
+
 def test_keypoints_are_read_in_bulk():
     assert ours._keypoints.can_read_in_bulk()
     for image in make_model(1).images.values():

@@ -8,6 +8,7 @@ from .. import _core
 from .._checks import Floats
 from .._priors import CentrePrior, to_rows
 from .._problem import Lens
+from ._handles import PointHandles
 from ._peer import pycolmap
 from ._selection import Observations, Selection
 
@@ -24,14 +25,13 @@ def to_rigid(params: Floats) -> Any:
 
 
 class Bundle:
-    """The lists `poses`, `cameras` and `points` hold writable views into the model, so a bundle must not outlive
-    any change to which points the model has.
+    """The lists `poses`, `cameras` and `points` hold writable views into the model.
 
     `holds` has a row for each pose: whether its rotation is held, and each axis of its translation.
     """
 
-    def __init__(self, model: Any, selection: Selection, options: Any) -> None:
-        self.seen = Observations(model, selection, options.min_track_length)
+    def __init__(self, model: Any, selection: Selection, options: Any, handles: PointHandles | None = None) -> None:
+        self.seen = Observations(handles or PointHandles(model), selection, options.min_track_length)
         self.points = self.seen.points
         self.fixed_points = self.seen.is_held | (not options.refine_points3D)
         self.poses: list[Floats] = []

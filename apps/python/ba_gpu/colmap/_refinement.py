@@ -5,6 +5,7 @@ from typing import Any
 
 from ._bundle import Bundle
 from ._engine import Engine
+from ._handles import PointHandles
 from ._positions import Positions
 from ._selection import Selection
 
@@ -21,8 +22,14 @@ class Refiner:
     def __init__(self, mapper: Any, options: Any, engine: Engine, positions: Positions | None = None) -> None:
         self._mapper, self._options, self._engine, self._positions = mapper, options, engine, positions
         self._limits, self._triangulation = options.get_mapper(), options.get_triangulation()
+        self._handles: PointHandles | None = None
         self._local = options.get_local_bundle_adjustment()
         self.global_options = options.get_global_bundle_adjustment()
+
+    def _point_handles(self) -> PointHandles:
+        if self._handles is None or self._handles.model is not self._mapper.reconstruction:
+            self._handles = PointHandles(self._mapper.reconstruction)
+        return self._handles
 
     def _select(self, images: set[int]) -> Selection:
         model = self._mapper.reconstruction
@@ -55,10 +62,10 @@ class Refiner:
         images, adjusted, changes = {image}, 0, 0
         if neighbours:
             selection = self._select_near(image, neighbours)
-            points = zip(modified, map(model.point3D, modified), strict=True)
-            free = {key for key, point in points if point.track.length() <= _LONG_TRACK or not point.has_error()}
+            tracks = zip(modified, self._point_handles().tracks(list(modified)), strict=True)
+            free = {key for key, track in tracks if track.length() <= _LONG_TRACK or not model.point3D(key).has_error()}
             images, selection.variable_points = set(selection.images), free
-            bundle = Bundle(model, selection, self._local)
+            bundle = Bundle(model, selection, self._local, self._point_handles())
             self._engine.solve(bundle, self._local, tunes=False)
             adjusted = bundle.count_adjusted()
             changes += mapper.triangulator.merge_tracks(self._triangulation, free)
@@ -81,7 +88,7 @@ class Refiner:
         self._mapper.observation_manager.filter_observations_with_negative_depth()
         selection = self._select(set(model.reg_image_ids()))
         is_placed = self._positions is not None and self._positions.align(model, selection.images)
-        bundle = Bundle(model, selection, self.global_options)
+        bundle = Bundle(model, selection, self.global_options, self._point_handles())
         if self._positions is not None and is_placed:
             self._positions.add_to(bundle)
         self._engine.solve(bundle, self.global_options)

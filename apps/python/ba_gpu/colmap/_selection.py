@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import Flags
 from .._core import InputError
+from ._handles import PointHandles
 from ._keypoints import Ids, observations_of
 
 
@@ -45,7 +46,8 @@ class Observations:
     `point_ids`. A point `is_held` if it is constant, or if part of its track is left out.
     """
 
-    def __init__(self, model: Any, selection: Selection, min_track_length: int) -> None:
+    def __init__(self, handles: PointHandles, selection: Selection, min_track_length: int) -> None:
+        model = handles.model
         try:
             images = [model.image(key) for key in sorted(selection.images)]
             found = [observations_of(image) for image in images]
@@ -53,15 +55,14 @@ class Observations:
             self.point_ids, point_of = np.unique(
                 np.concatenate([ids for ids, _ in found] + [named]), return_inverse=True
             )
-            points = list(map(model.point3D, self.point_ids.tolist()))
+            self.points = handles.positions(self.point_ids.tolist())
         except IndexError as error:
             raise InputError(f"the config names something that is not in the model: {error}") from None
-        self.points = [point.xyz for point in points]
         split = len(point_of) - len(named)
         point_of, named = point_of[:split], point_of[split:]
         counts = np.bincount(point_of, minlength=len(self.points))
         is_whole = len(images) == model.num_reg_images() and all(image.has_pose for image in images)
-        self._tracks = [] if is_whole else [point.track for point in points]
+        self._tracks = [] if is_whole else handles.tracks(self.point_ids.tolist())
         lengths = counts if is_whole else _to_ids([track.length() for track in self._tracks])
         takes_part = lengths >= min_track_length
 
@@ -69,8 +70,8 @@ class Observations:
         self._parts = [(np.zeros((0, 2), np.uint32), np.zeros((0, 2)))]
         ends = np.cumsum([len(ids) for ids, _ in found], dtype=np.int64)
         for image, (ids, pixels), end in zip(images, found, ends, strict=True):
-            seen = point_of[end - len(ids) : end]
-            self._add(image, seen, pixels, takes_part[seen])
+            points = point_of[end - len(ids) : end]
+            self._add(image, points, pixels, takes_part[points])
         self.listed = len(self.images)
 
         missing = lengths - counts
