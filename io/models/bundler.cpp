@@ -23,16 +23,9 @@ std::vector<ImageRecord> read_image_list(const InputFile& file) {
   return images;
 }
 
-/// Bundler keeps list.txt above its bundle folder, and COLMAP writes NAME.list.txt beside NAME.bundle.out.
 void name_images(const std::filesystem::path& path, std::size_t count, Metadata& metadata) {
-  if (is_stream(path)) return;
-  const std::filesystem::path folder = absolute(path).parent_path();
-  const std::string name = path.filename().string();
-  std::vector<std::filesystem::path> lists{folder / (name.substr(0, name.rfind(".bundle.out")) + ".list.txt"),
-                                           folder / "list.txt"};
-  if (folder.filename() == "bundle") lists.push_back(folder.parent_path() / "list.txt");
-  const auto list = std::ranges::find_if(lists, [](const auto& candidate) { return is_regular_file(candidate); });
-  if (list == lists.end()) return;
+  const auto list = bundler_image_list(path);
+  if (!list) return;
   try {
     std::vector<ImageRecord> images = read_image_list(InputFile::text(*list));
     if (images.size() != count)
@@ -44,6 +37,21 @@ void name_images(const std::filesystem::path& path, std::size_t count, Metadata&
 }
 
 }  // namespace
+
+/// Bundler keeps list.txt above its bundle folder, and COLMAP writes NAME.list.txt beside NAME.bundle.out.
+std::optional<std::filesystem::path> bundler_image_list(const std::filesystem::path& path) {
+  if (is_stream(path)) return std::nullopt;
+  const std::filesystem::path folder = absolute(path).parent_path();
+  const std::string name = path.filename().string();
+  std::vector<std::filesystem::path> lists{folder / (name.substr(0, name.rfind(".bundle.out")) + ".list.txt"),
+                                           folder / "list.txt"};
+  if (folder.filename() == "bundle") lists.push_back(folder.parent_path() / "list.txt");
+  const auto list = std::ranges::find_if(lists, [](const auto& candidate) {
+    std::error_code missing;
+    return is_regular_file(candidate, missing);
+  });
+  return list == lists.end() ? std::nullopt : std::optional(*list);
+}
 
 Model read_bundler(const InputFile& file, const std::filesystem::path& path) {
   Scanner in(file);

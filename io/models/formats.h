@@ -23,4 +23,9 @@ void write_colmap(const Model& model, const std::filesystem::path& folder, bool 
 void make_colmap_folder(const std::filesystem::path& folder);
 void write_ply(const Model& model, const std::filesystem::path& path, Notes& notes);
 
+/// The folder of the COLMAP model of which `path` is one file; otherwise `path`.
+std::filesystem::path model_root(const std::filesystem::path& path);
+/// The file that would give the names of a Bundler file's images.
+std::optional<std::filesystem::path> bundler_image_list(const std::filesystem::path& path);
+
 }  // namespace ba_gpu

@@ -35,12 +35,7 @@ std::uint64_t most_bytes_of(const InputFile& head) {
 }
 
 Model read_file(const fs::path& path, int threads) {
-  if (path.stem() == "cameras" || path.stem() == "images" || path.stem() == "points3D") {
-    const fs::path folder = absolute(path).parent_path();
-    const bool binary = path.extension() == ".bin";
-    if (exists(colmap_file(folder, "cameras", binary)) && exists(colmap_file(folder, "images", binary)))
-      return read_colmap(folder, binary);
-  }
+  if (const fs::path folder = model_root(path); folder != path) return read_colmap(folder, path.extension() == ".bin");
   const InputFile file = InputFile::text(path, most_bytes_of);
   Scanner start(file);
   if (start.at_end()) start.fail("the file is empty");
@@ -66,6 +61,16 @@ void note_nvm_losses(const Metadata& metadata, Notes& notes) {
 }
 
 }  // namespace
+
+fs::path model_root(const fs::path& path) {
+  std::error_code missing;
+  if (path.stem() != "cameras" && path.stem() != "images" && path.stem() != "points3D") return path;
+  const fs::path folder = absolute(path, missing).parent_path();
+  const auto has = [&](const char* stem) {
+    return exists(colmap_file(folder, stem, path.extension() == ".bin"), missing);
+  };
+  return !is_directory(path, missing) && has("cameras") && has("images") ? folder : path;
+}
 
 Model read_model(const fs::path& path, int threads) {
   try {
