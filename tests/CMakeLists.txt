@@ -51,6 +51,8 @@ else()
 endif()
 
 if(BA_GPU_PYTHON)
+  add_library(failing_writes MODULE apps/failing_writes.cpp)
+  set_target_properties(failing_writes PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})  # Beside the program.
   find_package(Python COMPONENTS Interpreter REQUIRED)
   add_test(NAME command_line_and_python COMMAND ${Python_EXECUTABLE} -m pytest -q WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
   set_tests_properties(command_line_and_python PROPERTIES LABELS apps ENVIRONMENT PYTHONPATH=${PROJECT_BINARY_DIR}/python)

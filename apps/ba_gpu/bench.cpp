@@ -167,7 +167,9 @@ class Bench {
 
 int run_bench(BenchArguments& arguments) {
   arguments.options.validate();
-  check_writable({arguments.json});
+  FilePlan files;
+  for (const std::string& file : arguments.files) files.reads_model("FILE", file);
+  files.writes("--json", arguments.json).check();
   Bench bench(arguments);
   for (const std::string& file : arguments.files) bench.run(file, read_model(file).problem);
   for (const std::size_t size : arguments.files.empty() ? arguments.sizes : std::vector<std::size_t>())

@@ -12,7 +12,6 @@ namespace {
 
 struct AdjusterArguments {
   SolveArguments solve;
-  std::string project;
   CLI::App* command = nullptr;
 };
 
@@ -45,6 +44,7 @@ bool apply_colmap_flag(const std::string& flag, const std::string& value, SolveA
                                              "--random_seed",   "--default_random_seed"};
   if (general.contains(flag)) return false;
   const std::string section = flag.substr(0, flag.find('.')), name = flag.substr(flag.find('.') + 1);
+  if (section == "--BundleAdjustmentCaspar") return false;
   if (section != "--BundleAdjustment" && section != "--BundleAdjustmentCeres")
     throw InputError(fmt::format("bundle_adjuster has no flag {}", flag));
   if (of_ceres.contains(name)) return false;
@@ -65,7 +65,7 @@ bool apply_colmap_flag(const std::string& flag, const std::string& value, SolveA
   } else if (name == "gpu_index") {
     const std::string first = value.substr(0, value.find(','));
     solve.options.device_index = parse_colmap_value<int>(flag, first);
-    if (first != value) fmt::print(stderr, "note: {} lists several GPUs; ba_gpu uses the first\n", flag);
+    if (first != value) say("note: {} lists several GPUs; ba_gpu uses the first\n", flag);
   } else if (name == "function_tolerance") {
     if (const auto tolerance = parse_colmap_value<double>(flag, value); tolerance != 0)
       solve.options.tolerance = tolerance;
@@ -98,7 +98,7 @@ std::map<std::string, std::string> read_project(const std::string& path) {
 
 int run_adjuster(AdjusterArguments& arguments) {
   std::map<std::string, std::string> flags;
-  if (!arguments.project.empty()) flags = read_project(arguments.project);
+  if (!arguments.solve.project.empty()) flags = read_project(arguments.solve.project);
   for (const auto& [flag, path] :
        {std::pair{"--input_path", &arguments.solve.input}, {"--output_path", &arguments.solve.output}}) {
     if (path->empty()) *path = flags[flag];
@@ -113,8 +113,7 @@ int run_adjuster(AdjusterArguments& arguments) {
     flags[flag] = equals == std::string::npos ? words[k] : words[k].substr(equals + 1);
   }
   for (const auto& [flag, value] : flags) {
-    if (!apply_colmap_flag(flag, value, arguments.solve))
-      fmt::print(stderr, "note: {} has no effect in ba_gpu\n", flag);
+    if (!apply_colmap_flag(flag, value, arguments.solve)) say("note: {} has no effect in ba_gpu\n", flag);
   }
   if (!arguments.solve.format) arguments.solve.format = Format::colmap_binary;
   return run_solve(arguments.solve);
@@ -129,7 +128,7 @@ void add_bundle_adjuster(CLI::App& app, int& status) {
   arguments->command = command->allow_extras();
   command->add_option("--input_path", arguments->solve.input, "The COLMAP model");
   command->add_option("--output_path", arguments->solve.output, "The folder for the refined binary model");
-  command->add_option("--project_path", arguments->project,
+  command->add_option("--project_path", arguments->solve.project,
                       "More of COLMAP's flags, in an .ini file; the command line wins");
   arguments->solve.fixing.two_cameras = true;
   add_solve_flags(*command, arguments->solve);

@@ -7,13 +7,14 @@
 
 #include "io/bytes/output_file.h"
 #include "io/bytes/streams.h"
+#include "io/models/frame_file.h"
 #include "io/models/metadata.h"
 #include "robust/kernel_spec.h"
 
 namespace ba_gpu::cli {
 namespace {
 
-std::atomic<bool> interrupt_seen{false};
+std::atomic<bool> interrupt_seen{false}, save_request_seen{false};
 
 }  // namespace
 
@@ -89,30 +90,29 @@ Format format_from_name(const std::filesystem::path& path) {
   return extension == ".txt" || extension == ".bal" || is_stream(path) ? Format::bal : Format::colmap_binary;
 }
 
-void check_writable(const std::vector<std::string>& paths) {
-  for (const std::string& path : paths) {
-    // Opening a pipe just to try it would end its reader.
-    if (!path.empty() && !is_stream(path)) const OutputFile probe(path);
-  }
-}
-
 Model load_model(const std::string& path, int threads) {
   Model model = read_model(path, threads);
-  for (const std::string& note : metadata_of(model).notes) fmt::print(stderr, "note: {}: {}\n", path, note);
+  for (const std::string& note : metadata_of(model).notes) say("note: {}: {}\n", path, note);
   return model;
 }
 
 void print_warnings(const std::vector<std::string>& warnings) {
-  for (const std::string& warning : warnings) fmt::print(stderr, "warning: {}\n", warning);
+  for (const std::string& warning : warnings) say("warning: {}\n", warning);
 }
 
 void save_model(const Model& model, const std::string& path, std::optional<Format> format, int threads) {
-  for (const std::string& note : write_model(model, path, format, threads))
-    fmt::print(stderr, "note: {}: {}\n", path, note);
+  for (const std::string& note : write_model(model, path, format, threads)) say("note: {}: {}\n", path, note);
 }
 
+void save_frame(const std::string& model_path, const std::string& frame) {
+  if (write_frame(model_path, frame))
+    say("note: {} was of an earlier model, and is deleted\n", frame_path(model_path).string());
+}
+
+std::string to_text(const Json& json) { return json.dump(2, ' ', false, Json::error_handler_t::replace) + "\n"; }
+
 void save_json(const std::string& path, const Json& json) {
-  if (!path.empty()) write_file(path, json.dump(2, ' ', false, Json::error_handler_t::replace) + "\n");
+  if (!path.empty()) write_file(path, to_text(json));
 }
 
 Json to_json(const RobustKernel& kernel) {
@@ -132,11 +132,19 @@ void catch_interrupts() {
 
 bool interrupted() { return interrupt_seen; }
 
+void catch_save_requests() {
+  struct sigaction action {};
+  action.sa_handler = [](int) { save_request_seen = true; };
+  action.sa_flags = SA_RESTART;
+  sigaction(SIGUSR1, &action, nullptr);
+}
+
+bool take_save_request() { return save_request_seen.exchange(false); }
+
 void show_progress(std::size_t done, std::size_t total) {
   const bool live = isatty(STDERR_FILENO) != 0;
   if (!live && done * 10 / total == (done - 1) * 10 / total) return;
-  fmt::print(stderr, "[{:<30}] {}/{}{}", std::string(30 * done / total, '#'), done, total,
-             live && done < total ? '\r' : '\n');
+  say("[{:<30}] {}/{}{}", std::string(30 * done / total, '#'), done, total, live && done < total ? '\r' : '\n');
 }
 
 }  // namespace ba_gpu::cli

@@ -5,7 +5,9 @@
 
 #include "ba_gpu/io.h"
 #include "ba_gpu/options.h"
+#include "file_plan.h"
 #include "scenes/scene.h"
+#include "standard_streams.h"
 
 namespace ba_gpu::cli {
 
@@ -58,11 +60,12 @@ void add_scene_flags(CLI::App& command, SceneOptions& options);
 /// .out, .nvm, .ply, and .txt or .bal, each perhaps compressed; BAL for a stream; else a binary COLMAP folder.
 Format format_from_name(const std::filesystem::path& path);
 
-/// Fails before the work, not after it, if one of the files could not be written. Empty names are skipped.
-void check_writable(const std::vector<std::string>& paths);
 /// Reads it, and prints the reader's notes.
 Model load_model(const std::string& path, int threads = 0);
 void save_model(const Model& model, const std::string& path, std::optional<Format> format, int threads = 0);
+/// Follows save_model(). `frame` is the text of the model's frame file, or empty (see io/models/frame_file.h).
+void save_frame(const std::string& model_path, const std::string& frame);
+std::string to_text(const Json& json);
 void save_json(const std::string& path, const Json& json);
 void print_warnings(const std::vector<std::string>& warnings);
 Json to_json(const RobustKernel& kernel);
@@ -70,6 +73,9 @@ Json to_json(const RobustKernel& kernel);
 /// Turns the first Ctrl-C or SIGTERM into a request that interrupted() reports; a second one ends the program.
 void catch_interrupts();
 bool interrupted();
+/// Turns SIGUSR1 into a request that take_save_request() reports once.
+void catch_save_requests();
+bool take_save_request();
 
 /// Redraws one line on a terminal; elsewhere it prints a line for each tenth.
 void show_progress(std::size_t done, std::size_t total);

@@ -169,7 +169,12 @@ int run_compare(CompareArguments& arguments) {
     solvers[k].kernel = kernels[k];
     solvers[k].validate();
   }
-  check_writable({arguments.csv, arguments.report});
+  FilePlan()
+      .reads_model("INPUT", arguments.input)
+      .reads_model("--truth", arguments.truth)
+      .writes("--csv", arguments.csv)
+      .writes("--report", arguments.report)
+      .check();
 
   const std::vector<Group> groups = make_groups(arguments);
   Results results;

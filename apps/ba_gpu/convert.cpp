@@ -1,6 +1,8 @@
 #include <fmt/format.h>
 
 #include "commands.h"
+#include "io/models/formats.h"
+#include "io/models/frame_file.h"
 
 namespace ba_gpu::cli {
 namespace {
@@ -12,8 +14,11 @@ struct ConvertArguments {
 
 int run_convert(ConvertArguments& arguments) {
   if (arguments.output.empty()) throw InputError("convert needs an OUTPUT");
+  const Format format = arguments.format.value_or(format_from_name(arguments.output));
   const Model model = load_model(arguments.input);
-  save_model(model, arguments.output, arguments.format.value_or(format_from_name(arguments.output)));
+  FilePlan().reads_model("INPUT", arguments.input).writes_model("OUTPUT", arguments.output, format).check();
+  save_model(model, arguments.output, format);
+  save_frame(arguments.output, read_frame(model_root(arguments.input)));
   fmt::print("wrote {}: {} images, {} points, {} observations\n", arguments.output, model.problem.images.size(),
              model.problem.points.size(), model.problem.observations.size());
   return kSolved;

@@ -133,7 +133,11 @@ Outcome road_in_traffic(std::size_t seeds) {
 }
 
 int run_experiment(ExperimentArguments& arguments) {
-  check_writable({arguments.csv, arguments.report});
+  FilePlan()
+      .reads("INPUT", arguments.input)
+      .writes("--csv", arguments.csv)
+      .writes("--report", arguments.report)
+      .check();
   const std::string& name = arguments.name;
   const Outcome outcome = name == "cauchy"  ? cauchy_location()
                           : name == "sonar" ? sonar_survey(arguments.seeds)

@@ -123,7 +123,7 @@ ShortTracks::ShortTracks(Problem& problem, std::size_t min_track_length) {
   std::erase_if(problem.observations, [&](const Observation& seen) { return is_short_[seen.point]; });
 }
 
-void ShortTracks::put_back(Problem& problem, Summary& summary) {
+void ShortTracks::put_back(Problem& problem, Summary& summary) const {
   if (all_.empty()) return;
   std::vector<float> weights(all_.size());
   std::vector<bool> inliers(all_.size(), true);
@@ -135,7 +135,7 @@ void ShortTracks::put_back(Problem& problem, Summary& summary) {
   for (PriorFit& fit : summary.point_priors) {  // Marks come last.
     for (std::size_t& mark : fit.rejected_marks) mark += all_.size() - problem.observations.size();
   }
-  problem.observations = std::move(all_);
+  problem.observations = all_;
   summary.weights = std::move(weights);
   summary.inliers = std::move(inliers);
 }

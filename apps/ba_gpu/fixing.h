@@ -24,7 +24,7 @@ class ShortTracks {
   ShortTracks(Problem& problem, std::size_t min_track_length);
 
   /// They come back as inliers of no weight.
-  void put_back(Problem& problem, Summary& summary);
+  void put_back(Problem& problem, Summary& summary) const;
 
  private:
   std::vector<Observation> all_;  // Empty if no track is short.

@@ -42,9 +42,17 @@ int run_generate(GenerateArguments& arguments) {
   const auto model = find_model(arguments.model);
   if (!model) throw InputError(fmt::format("unknown camera model '{}'", arguments.model));
   arguments.scene.model = *model;
-  const Format format = arguments.format.value_or(format_from_name(arguments.output));
+  const auto format_of = [&](const std::string& path) { return arguments.format.value_or(format_from_name(path)); };
+  const Format format = format_of(arguments.output);
   if (!arguments.gcp.empty() && format != Format::colmap_binary && format != Format::colmap_text)
     throw InputError("--gcp needs a COLMAP model as the output, since the other formats count pixels differently");
+  FilePlan()
+      .writes_model("-o", arguments.output, format)
+      .writes_model("--truth", arguments.truth, format_of(arguments.truth))
+      .writes("--labels", arguments.labels)
+      .writes("--gps", arguments.gps)
+      .writes("--gcp", arguments.gcp)
+      .check();
   Scene scene = make_scene(arguments.scene);
   if (!arguments.gps.empty() || !arguments.gcp.empty()) {
     const SurveyData survey = survey_scene(scene, arguments.scene);
@@ -53,7 +61,9 @@ int run_generate(GenerateArguments& arguments) {
   }
   Model result{std::move(scene.start), Format::bal, {}};
   const auto save = [&](const std::string& path) {
-    if (!path.empty()) save_model(result, path, arguments.format.value_or(format_from_name(path)));
+    if (path.empty()) return;
+    save_model(result, path, format_of(path));
+    save_frame(path, "");
   };
   save(arguments.output);
   result.problem.poses = scene.true_poses;

@@ -17,6 +17,8 @@ class Launch {
   [[nodiscard]] bool has_several() const { return size_ > 1; }
   /// Starts MPI if there are several. Throws BackendError if that cannot be done.
   Ranks& ranks();
+  /// Open MPI does that by default for one or two ranks, which then have one thread each. It is collective.
+  void warn_if_bound_to_one_core();
   /// Call last.
   void close(int status);
 
@@ -24,6 +26,7 @@ class Launch {
   Launch();
 
   int rank_ = 0, size_ = 1;
+  bool has_launcher_ = false;
   Communicator* communicator_ = nullptr;
   void (*close_mpi_)(Communicator*) = nullptr;
   std::unique_ptr<Ranks> ranks_;

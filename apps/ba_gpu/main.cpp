@@ -35,7 +35,7 @@ int run(int argc, char** argv) {
 
   std::vector<std::string> words(argv + 1, argv + argc);
   if (words.empty()) {
-    fmt::print(stderr, "{}", app.help());
+    say("{}", app.help());
     return kBadInput;
   }
   std::vector<std::string> commands;
@@ -47,7 +47,9 @@ int run(int argc, char** argv) {
   }
   if (Launch::get().has_several() && names_command && words[0] != "solve" && words[0] != "bundle_adjuster")
     throw ba_gpu::InputError(
-        fmt::format("{} cannot run on several ranks; only solve and bundle_adjuster can", words[0]));
+        fmt::format("{} cannot run on several ranks; only solve and bundle_adjuster can. To have each task run by "
+                    "itself, set BA_GPU_ALONE=1",
+                    words[0]));
   std::reverse(words.begin(), words.end());
   try {
     app.parse(words);
@@ -58,14 +60,14 @@ int run(int argc, char** argv) {
 }
 
 int fail(const char* cause, int status) {
-  std::fprintf(stderr, "ba_gpu: error: %s\n", cause);
+  if (std::fprintf(stderr, "ba_gpu: error: %s\n", cause) < 0) std::printf("ba_gpu: error: %s\n", cause);
   return status;
 }
 
 int run_and_report(int argc, char** argv) {
   try {
     const int status = run(argc, argv);
-    ba_gpu::cli::flush_standard_output();
+    ba_gpu::cli::check_standard_streams();
     return status;
   } catch (const ba_gpu::InputError& error) {
     return fail(error.what(), ba_gpu::cli::kBadInput);
@@ -80,6 +82,7 @@ int run_and_report(int argc, char** argv) {
 }  // namespace
 
 int main(int argc, char** argv) {
+  ba_gpu::cli::reserve_standard_streams();
   // A file size limit or a closed pipe then fails the write, which is reported and cleaned up.
   std::signal(SIGXFSZ, SIG_IGN);
   std::signal(SIGPIPE, SIG_IGN);

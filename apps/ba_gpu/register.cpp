@@ -72,7 +72,7 @@ int register_pair(const RegisterArguments& arguments) {
   const std::vector<Point> source = read_scan(arguments.source), target = read_scan(arguments.target);
   for (const auto& [name, scan] : {std::pair{&arguments.source, &source}, {&arguments.target, &target}}) {
     if (const auto missing = std::ranges::count(*scan, Point{}); missing > 0)
-      fmt::print(stderr, "note: {}: {} missing returns (NaN or 0, 0, 0) are skipped\n", *name, missing);
+      say("note: {}: {} missing returns (NaN or 0, 0, 0) are skipped\n", *name, missing);
   }
   const Registration result = register_scans(source, target, arguments.options);
   print_warnings(result.warnings);
@@ -169,11 +169,22 @@ int register_folder(const RegisterArguments& arguments) {
 }
 
 int run_register(RegisterArguments& arguments) {
-  check_writable({arguments.output, arguments.json, arguments.report});
+  std::error_code missing;
+  const bool is_folder = arguments.target.empty() && std::filesystem::is_directory(arguments.source, missing);
+  FilePlan files;
+  if (is_folder) {
+    for (const auto& scan : list_scans(arguments.source)) files.reads("SOURCE", scan);
+  }
+  files.reads("SOURCE", arguments.source)
+      .reads("TARGET", arguments.target)
+      .writes("-o", arguments.output)
+      .writes("--json", arguments.json)
+      .writes("--report", arguments.report)
+      .check();
   catch_interrupts();
   arguments.options.progress = [](const Iteration&) { return !interrupted(); };
   if (!arguments.target.empty()) return register_pair(arguments);
-  if (std::error_code ignored; !std::filesystem::is_directory(arguments.source, ignored)) {
+  if (!is_folder) {
     throw InputError(arguments.source + ": give a folder of scans, or both a SOURCE and a TARGET");
   }
   return register_folder(arguments);

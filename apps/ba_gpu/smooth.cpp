@@ -56,7 +56,12 @@ std::string replay_charts(const Replay& run, const std::map<double, Vec2d>& trut
 int run_smooth(SmoothArguments& arguments) {
   arguments.options.incremental = !arguments.afresh;
   const auto data = read_graph(arguments.input);
-  check_writable({arguments.output, arguments.json, arguments.report});
+  FilePlan()
+      .reads("INPUT", arguments.input)
+      .writes("-o", arguments.output)
+      .writes("--json", arguments.json)
+      .writes("--report", arguments.report)
+      .check();
   catch_interrupts();
   const ReplayProgress progress = [](std::size_t done, std::size_t total) {
     show_progress(done, total);

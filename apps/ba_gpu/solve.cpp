@@ -1,12 +1,13 @@
 #include "solve.h"
 
+#include "checkpointing.h"
 #include "driver/backends.h"
 #include "driver/shards.h"
 #include "io/bytes/output_file.h"
 #include "io/models/formats.h"
+#include "io/models/frame_file.h"
 #include "io/models/metadata.h"
 #include "io/report/solve_report.h"
-#include "io/shards/checkpoint.h"
 #include "io/shards/dealt_problem.h"
 #include "io/survey/results.h"
 #include "launch.h"
@@ -16,13 +17,6 @@
 
 namespace ba_gpu::cli {
 namespace {
-
-void check_output(const std::filesystem::path& output, Format format) {
-  if (format != Format::colmap_binary && format != Format::colmap_text) return check_writable({output});
-  if (output.empty()) return;
-  make_colmap_folder(output);
-  check_writable({output / "cameras.bin"});
-}
 
 /// The first flag that needs the whole model in one place; null if none does.
 const char* flag_that_needs_all(const SolveArguments& arguments, Format input) {
@@ -45,33 +39,29 @@ class SolveRun {
       : arguments_(arguments), options_(arguments.options), ranks_(ranks) {}
 
   int run() {
+    catch_save_requests();
     options_.validate();
+    if (arguments_.checkpoint == "-") throw InputError("--checkpoint needs a file, as each save replaces the last");
+    if (options_.threads != 1) Launch::get().warn_if_bound_to_one_core();
     options_.threads = threads_of_a_rank(options_.threads, ranks_);
     if (!ranks_.agree_on(Fingerprint().add(arguments_.input, arguments_.output).value()))
       throw InputError("the ranks were given different files; to have each solve its own, set BA_GPU_ALONE=1");
     read();
-    const bool has_model = write_shard_ || ranks_.is_first();
-    if (has_model) prepare();
+    if (has_model()) prepare();
     options_.covariances =
         ranks_.any(!arguments_.covariance.empty() || (!arguments_.report.empty() && !model_.problem.priors.empty()));
 
     catch_interrupts();
-    ShortTracks short_tracks(model_.problem, arguments_.fixing.min_track_length);
-    if (has_model) arguments_.fixing.hold_gauge(model_, holders());
-    if (write_shard_ || !ranks_.are_several()) {
-      adjust(model_.problem);
-    } else {
-      DealtProblem dealt(model_.problem, ranks_);
-      adjust(dealt.shard);
-      dealt.collect(model_.problem, summary_);
-    }
-    short_tracks.put_back(model_.problem, summary_);
-    if (has_model) survey_->detach(model_, summary_);
+    short_tracks_ = std::make_unique<ShortTracks>(model_.problem, arguments_.fixing.min_track_length);
+    if (has_model()) arguments_.fixing.hold_gauge(model_, holders());
+    if (!write_shard_ && ranks_.are_several()) dealt_ = std::make_unique<DealtProblem>(model_.problem, ranks_);
+    adjust(dealt_ ? dealt_->shard : model_.problem);
     print_warnings(summary_.warnings);
-    return ranks_.any(has_model && !write()) ? kFailed : kSolved;
+    return ranks_.sum(ranks_.is_first() ? write_the_rest() : 0);
   }
 
  private:
+  [[nodiscard]] bool has_model() const { return write_shard_ || ranks_.is_first(); }
   /// Those that have a part of model_.
   Ranks& holders() { return write_shard_ ? ranks_ : Ranks::alone(); }
 
@@ -86,7 +76,7 @@ class SolveRun {
       write_shard_ = std::move(shard.write);
     } else if (ranks_.is_first()) {
       model_ = load_model(arguments_.input, options_.threads);
-      if (ranks_.are_several()) fmt::print(stderr, "note: for {}, rank 0 holds the whole model\n", obstacle);
+      if (ranks_.are_several()) say("note: for {}, rank 0 holds the whole model\n", obstacle);
     }
     const Problem& problem = model_.problem;
     sizes_ = {problem.images.size(), ranks_.sum(problem.points.size()), ranks_.sum(problem.observations.size())};
@@ -94,93 +84,126 @@ class SolveRun {
     read_seconds_ = watch.seconds();
   }
 
+  void check_files() const {
+    FilePlan files;
+    files.reads_model("INPUT", arguments_.input).reads("--project_path", arguments_.project);
+    files.reads("--gps", arguments_.survey.gps).reads("--gcp", arguments_.survey.control);
+    files.reads("--resume", arguments_.resume).writes_model("OUTPUT", arguments_.output, output_format());
+    files.writes("--json", arguments_.json).writes("--residuals", arguments_.residuals);
+    files.writes("--report", arguments_.report).writes("--covariance", arguments_.covariance);
+    files.writes("--checkpoint", arguments_.checkpoint, "--resume").check();
+  }
+
+  [[nodiscard]] Format output_format() const { return arguments_.format.value_or(model_.format); }
+
   void prepare() {
+    file_print_ = Checkpoints::measurements_print(model_);
     arguments_.fixing.apply(model_);
     before_ = std::make_unique<Snapshot>(model_.problem);
     survey_ = std::make_unique<AttachedSurvey>(model_, arguments_.survey);
-    for (const std::string& note : survey_->notes) fmt::print(stderr, "note: {}\n", note);
+    for (const std::string& note : survey_->notes) say("note: {}\n", note);
     options_.image_name = image_namer(model_);
     if (!ranks_.is_first()) return;
-    check_output(arguments_.output, arguments_.format.value_or(model_.format));
-    check_writable(
-        {arguments_.json, arguments_.residuals, arguments_.report, arguments_.covariance, arguments_.checkpoint});
+    check_files();
+    // Without priors the result lies over the input, and so keeps its frame.
+    frame_ = model_.problem.priors.empty() ? read_frame(model_root(arguments_.input)) : to_text(frame_json(*survey_));
   }
 
+  /// Solves, and writes the model and the last checkpoint as soon as there is a result.
   void adjust(Problem& problem) {
-    const bool saves = !arguments_.checkpoint.empty();
-    const auto checkpoints =
-        saves || !arguments_.resume.empty() ? std::make_unique<Checkpoints>(problem, ranks_) : nullptr;
-    if (!arguments_.resume.empty()) checkpoints->load(arguments_.resume, problem);
-    Stopwatch since_save;
-    const auto watcher = [&](const Iteration& it, const std::function<Problem()>& state) {
+    Checkpointing checkpointing(arguments_, problem, file_print_, ranks_, failures_);
+    Watcher watcher;
+    watcher.on_iteration = [&](const Iteration& it, const std::function<Problem()>& state) {
       if (!arguments_.quiet) print_iteration(it);
       const bool stops = ranks_.any(interrupted());
-      if (saves && ranks_.any(stops || since_save.seconds() >= arguments_.checkpoint_seconds)) {
-        checkpoints->save(arguments_.checkpoint, state());
-        since_save = {};
-      }
+      checkpointing.after_iteration(state, stops);
       return !stops;
     };
+    watcher.wants_stop = interrupted;
+    watcher.before_covariances = [&](Summary summary) {
+      Model model = model_;  // The solve still needs the original.
+      if (ranks_.any(interrupted())) checkpointing.at_end(problem);
+      restore(model, summary);
+      if (has_model()) write_output(model, summary);
+      checkpointing.at_end(problem);
+    };
     summary_ = solve_with(problem, options_, usual_factory(options_), ranks_, watcher);
-    if (saves && summary_.termination != Termination::cancelled) checkpoints->save(arguments_.checkpoint, problem);
+    // After a signal the state comes first. So it does with shards, as a failure to write those ends every rank.
+    if (ranks_.any(interrupted() || write_shard_)) checkpointing.at_end(problem);
+    restore(model_, summary_);
+    if (has_model() && !options_.covariances) write_output(model_, summary_);
+    checkpointing.at_end(problem);
   }
 
-  /// False if it is refused.
-  bool write_output() {
+  /// Makes the model and the summary those of the input's own points and observations.
+  void restore(Model& model, Summary& summary) {
+    if (dealt_) dealt_->collect(model.problem, summary);
+    short_tracks_->put_back(model.problem, summary);
+    if (has_model()) survey_->detach(model, summary);
+  }
+
+  void write_output(const Model& model, const Summary& summary) {
     const std::string& output = arguments_.output;
-    if (output.empty()) return true;
+    const Stopwatch watch;
+    if (output.empty()) return;
     if (write_shard_) {
-      for (const std::string& note : write_shard_(model_, output)) fmt::print(stderr, "note: {}: {}\n", output, note);
+      for (const std::string& note : write_shard_(model, output)) say("note: {}: {}\n", output, note);
+      is_written_ = true;
     } else if (!arguments_.drop_outliers) {
-      save_model(model_, output, arguments_.format, options_.threads);
-    } else if (summary_.inliers_are_reliable) {
-      const Model kept = keep_observations(model_, summary_.inliers);
-      save_model(kept, output, arguments_.format, options_.threads);
-      fmt::print(stderr, "note: {}: {} observations and {} points are left out\n", output,
-                 sizes_.observations - kept.problem.observations.size(), sizes_.points - kept.problem.points.size());
+      is_written_ = failures_.attempt([&] { save_model(model, output, arguments_.format, options_.threads); });
+    } else if (summary.inliers_are_reliable) {
+      is_written_ = failures_.attempt([&] {
+        const Model kept = keep_observations(model, summary.inliers);
+        save_model(kept, output, arguments_.format, options_.threads);
+        say("note: {}: {} observations and {} points are left out\n", output,
+            sizes_.observations - kept.problem.observations.size(), sizes_.points - kept.problem.points.size());
+      });
     } else {
-      fmt::print(stderr,
-                 "error: --drop-outliers is refused, as this fit cannot be trusted to tell outliers from good data. "
-                 "{} was not written; without the flag it will be\n",
-                 output);
-      return false;
+      say("error: --drop-outliers is refused, as this fit cannot be trusted to tell outliers from good data. "
+          "{} was not written; without the flag it will be\n",
+          output);
     }
-    if (ranks_.is_first() && !survey_->priors.empty())
-      save_json(frame_path(output, arguments_.format.value_or(model_.format)), frame_json(*survey_));
-    return true;
+    if (is_written_ && ranks_.is_first()) failures_.attempt([&] { save_frame(output, frame_); });
+    write_seconds_ = watch.seconds();
   }
 
-  /// Returns whether all went well.
-  bool write() {
-    const Stopwatch watch;
-    const bool is_written = write_output();
-    if (!ranks_.is_first()) return true;
+  /// Returns the exit code.
+  int write_the_rest() {
     const AttachedSurvey& survey = *survey_;
-    Json json = summary_json(arguments_.input, sizes_, summary_);
-    json.update(survey_json(model_, survey, summary_));
-    json["read_seconds"] = read_seconds_;
-    json["write_seconds"] = watch.seconds();
-    json["ranks"] = ranks_.size();
-    if (ranks_.are_several()) json["traffic"] = traffic_json(ranks_, summary_);
-    save_json(arguments_.json, json);
-    if (!arguments_.residuals.empty()) write_residuals(arguments_.residuals, model_, summary_, options_.threads);
+    const auto write = [&](const std::string& path, const auto& work) {
+      if (!path.empty()) failures_.attempt(work);
+    };
+    write(arguments_.json, [&] {
+      Json json = summary_json(arguments_.input, sizes_, summary_);
+      json.update(survey_json(model_, survey, summary_));
+      json["read_seconds"] = read_seconds_;
+      json["write_seconds"] = write_seconds_;
+      json["ranks"] = ranks_.size();
+      if (ranks_.are_several()) json["traffic"] = traffic_json(ranks_, summary_);
+      save_json(arguments_.json, json);
+    });
+    write(arguments_.residuals, [&] { write_residuals(arguments_.residuals, model_, summary_, options_.threads); });
     const bool lacks_covariances = !arguments_.covariance.empty() && summary_.covariances.gauge.empty();
-    if (!arguments_.covariance.empty() && !lacks_covariances)
-      write_covariances(arguments_.covariance, model_, survey, summary_, options_.threads);
-    if (!arguments_.report.empty()) {
+    if (!lacks_covariances)
+      write(arguments_.covariance,
+            [&] { write_covariances(arguments_.covariance, model_, survey, summary_, options_.threads); });
+    write(arguments_.report, [&] {
       if (!survey.priors.empty() || !arguments_.resume.empty()) before_->lay_over(model_.problem);
       write_file(arguments_.report,
                  solve_report(arguments_.input, *before_, model_.problem, summary_, survey_facts(survey, summary_),
                               survey_sections(model_, survey, summary_)));
-    }
+    });
     print_summary(sizes_, summary_);
     if (ranks_.are_several()) fmt::print("ranks     {}\n", ranks_.size());
     print_survey(survey, summary_);
-    fmt::print("output    {}\n", !is_written                 ? "none"
-                                 : arguments_.output.empty() ? "none; give -o to keep the result"
-                                                             : arguments_.output);
-    return is_written && !lacks_covariances && summary_.termination != Termination::failed &&
-           summary_.termination != Termination::cancelled;
+    const bool lacks_model = !arguments_.output.empty() && !is_written_;
+    fmt::print("output    {}\n", is_written_   ? arguments_.output
+                                 : lacks_model ? "none"
+                                               : "none; give -o to keep the result");
+    if (failures_.any()) return kBadInput;
+    const bool has_ended_early =
+        summary_.termination == Termination::failed || summary_.termination == Termination::cancelled;
+    return lacks_model || lacks_covariances || has_ended_early ? kFailed : kSolved;
   }
 
   SolveArguments& arguments_;
@@ -189,10 +212,16 @@ class SolveRun {
   Model model_;
   decltype(Shard::write) write_shard_;  // Empty unless model_ is a shard.
   Sizes sizes_{};
-  double read_seconds_ = 0;
+  double read_seconds_ = 0, write_seconds_ = 0;
+  std::uint64_t file_print_ = 0;
+  std::string frame_;
   std::unique_ptr<Snapshot> before_;
   std::unique_ptr<AttachedSurvey> survey_;
+  std::unique_ptr<ShortTracks> short_tracks_;
+  std::unique_ptr<DealtProblem> dealt_;  // Null unless the first of several ranks holds the whole model.
   Summary summary_;
+  Failures failures_;
+  bool is_written_ = false;
 };
 
 }  // namespace
@@ -216,10 +245,10 @@ void add_solve_flags(CLI::App& command, SolveArguments& arguments) {
   command.add_option("--residuals", arguments.residuals, "Write each observation's residual, weight and inlier flag")
       ->type_name("FILE.csv");
   command.add_option("--report", arguments.report, "Write a page of charts that works offline")->type_name("FILE.html");
-  auto* checkpoint =
-      command
-          .add_option("--checkpoint", arguments.checkpoint, "Save the state now and then, on SIGTERM and at the end")
-          ->type_name("FILE");
+  auto* checkpoint = command
+                         .add_option("--checkpoint", arguments.checkpoint,
+                                     "Save the state now and then, on SIGTERM or SIGUSR1, and at the end")
+                         ->type_name("FILE");
   command.add_option("--checkpoint-every", arguments.checkpoint_seconds, "Seconds between saves")
       ->type_name("SECONDS")
       ->capture_default_str()

@@ -6,7 +6,7 @@
 namespace ba_gpu::cli {
 
 struct SolveArguments {
-  std::string input, output, json, residuals, report, covariance, checkpoint, resume;
+  std::string input, output, json, residuals, report, covariance, checkpoint, resume, project;
   double checkpoint_seconds = 300;
   std::optional<Format> format;
   Options options;

@@ -33,16 +33,16 @@ Json focal_lengths_json(const Summary& summary) {
 }  // namespace
 
 void print_iteration(const Iteration& it) {
-  if (it.index == 0) fmt::print(stderr, "iter           cost   damping  linear   seconds  kernel\n");
+  if (it.index == 0) say("iter           cost   damping  linear   seconds  kernel\n");
   std::string tuned;
   for (const char* name : {"sigma", "alpha", "phi"}) {
     if (it.kernel.contains(name)) tuned += fmt::format("{} {:.3g}  ", name, it.kernel.at(name));
   }
-  fmt::print(stderr, "{:4} {:14.8g} {:9.1e} {:>7} {:9.4f}  {}{}\n", it.index, it.cost, it.damping,
-             it.index == 0       ? ""
-             : it.pcg_steps == 0 ? "direct"
-                                 : fmt::format("pcg {}", it.pcg_steps),
-             it.seconds, tuned, it.accepted ? "" : "rejected");
+  say("{:4} {:14.8g} {:9.1e} {:>7} {:9.4f}  {}{}\n", it.index, it.cost, it.damping,
+      it.index == 0       ? ""
+      : it.pcg_steps == 0 ? "direct"
+                          : fmt::format("pcg {}", it.pcg_steps),
+      it.seconds, tuned, it.accepted ? "" : "rejected");
 }
 
 void print_summary(const Sizes& sizes, const Summary& summary) {

@@ -1,5 +1,8 @@
 #include "standard_streams.h"
 
+#include <fcntl.h>
+#include <unistd.h>
+
 #include <cstring>
 #include <iostream>
 
@@ -8,9 +11,9 @@
 namespace ba_gpu::cli {
 namespace {
 
-void redirect_dash(CLI::App& command, std::initializer_list<const char*> flags, bool is_output) {
+void redirect_dash(CLI::App& command, const std::vector<std::string>& flags, bool is_output) {
   const auto taker = std::make_shared<std::string>();
-  for (const std::string flag : flags) {
+  for (const std::string& flag : flags) {
     CLI::Option* option = command.get_option_no_throw(flag);
     if (option == nullptr) continue;
     option->transform([=](std::string path) -> std::string {
@@ -27,16 +30,26 @@ void redirect_dash(CLI::App& command, std::initializer_list<const char*> flags, 
 
 void accept_dashes(CLI::App& app) {
   for (CLI::App* command : app.get_subcommands({})) {
-    redirect_dash(*command, {"INPUT", "SOURCE", "TARGET", "--gps", "--gcp"}, false);
-    redirect_dash(*command,
-                  {"--output", "--json", "--report", "--residuals", "--covariance", "--csv", "--truth", "--labels"},
-                  true);
+    std::vector<std::string> inputs{"INPUT", "SOURCE", "TARGET"};
+    std::vector<std::string> outputs{"--output",     "--json", "--report", "--residuals",
+                                     "--covariance", "--csv",  "--labels"};
+    for (const char* flag : {"--truth", "--gps", "--gcp"})
+      (command->get_name() == "generate" ? outputs : inputs).emplace_back(flag);
+    redirect_dash(*command, inputs, false);
+    redirect_dash(*command, outputs, true);
   }
 }
 
-void flush_standard_output() {
-  if (stdout == stderr || (std::fflush(stdout) == 0 && std::ferror(stdout) == 0 && std::cout.good())) return;
-  throw InputError(std::string("standard output: cannot write: ") + std::strerror(errno));
+void reserve_standard_streams() {
+  for (const int descriptor : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
+    if (fcntl(descriptor, F_GETFD) < 0) open("/", O_RDONLY);  // It takes the lowest free number, and fails any use.
+  }
+}
+
+void check_standard_streams() {
+  if (stdout != stderr && (std::fflush(stdout) != 0 || std::ferror(stdout) != 0 || !std::cout.good()))
+    throw InputError(std::string("standard output: cannot write: ") + std::strerror(errno));
+  if (std::ferror(stderr) != 0) throw InputError("standard error: cannot write, so messages have been lost");
 }
 
 }  // namespace ba_gpu::cli

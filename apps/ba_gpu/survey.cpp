@@ -115,12 +115,6 @@ Json frame_json(const AttachedSurvey& survey) {
   return json;
 }
 
-std::string frame_path(const std::string& output, Format format) {
-  const bool is_folder = format == Format::colmap_binary || format == Format::colmap_text;
-  if (is_stream(output)) return {};
-  return is_folder ? (std::filesystem::path(output) / "frame.json").string() : output + ".frame.json";
-}
-
 Json survey_json(const Model& model, const AttachedSurvey& survey, const Summary& summary) {
   Json json{{"sigma0", summary.sigma0}, {"redundancy", summary.redundancy}, {"frame", frame_json(survey)}};
   if (!summary.centre_priors.empty()) json["gps"] = gps_json(metadata_of(model), survey, summary);

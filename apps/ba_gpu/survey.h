@@ -9,8 +9,6 @@ namespace ba_gpu::cli {
 void add_survey_flags(CLI::App& command, SurveyOptions& survey, Options& options, std::string& covariance_path);
 
 Json frame_json(const AttachedSurvey& survey);
-/// In a COLMAP folder, or beside a file.
-std::string frame_path(const std::string& output, Format format);
 /// sigma0, the frame, the errors and the covariances of rotations and lenses.
 Json survey_json(const Model& model, const AttachedSurvey& survey, const Summary& summary);
 void print_survey(const AttachedSurvey& survey, const Summary& summary);

@@ -67,6 +67,7 @@ void write_in_turn(OutputFile* file, Ranks& ranks, std::size_t count, int thread
                       batch[first / kRecordsInAPiece].assign(text.data(), text.size());
                     });
   };
+  std::exception_ptr failure;
   format_batch(0);
   const std::vector<std::size_t> pieces = ranks.each(ceil_div(count, kRecordsInAPiece));
   for (int turn = 0; turn < ranks.size(); ++turn) {
@@ -75,9 +76,14 @@ void write_in_turn(OutputFile* file, Ranks& ranks, std::size_t count, int thread
       if (is_own && k > 0 && k % kPiecesInABatch == 0) format_batch(k);
       const std::vector<char> piece =
           ranks.gather_at_first<char>(is_own ? batch[k % kPiecesInABatch] : std::string_view());
-      if (file != nullptr) file->write({piece.data(), piece.size()});
+      try {
+        if (file != nullptr && !failure) file->write({piece.data(), piece.size()});
+      } catch (const InputError&) {
+        failure = std::current_exception();
+      }
     }
   }
+  if (failure) std::rethrow_exception(failure);
 }
 
 }  // namespace ba_gpu

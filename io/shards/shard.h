@@ -44,6 +44,7 @@ Shard read_bal_shard(const std::filesystem::path& path, Ranks& ranks, int thread
 Shard read_colmap_shard(const std::filesystem::path& folder, Ranks& ranks, int threads);
 
 /// Each rank formats its `count` records, and the first writes them all, in the ranks' order. Only it has a `file`.
+/// A failed write is thrown once every rank has had its turn, so the others can go on.
 void write_in_turn(OutputFile* file, Ranks& ranks, std::size_t count, int threads,
                    FunctionRef<void(Text&, std::size_t)> record);
 

@@ -151,6 +151,7 @@ def test_what_cannot_run_is_refused(run, mpirun, program, block, monkeypatch):
     monkeypatch.setenv("PMI_SIZE", "4")
     done = subprocess.run(["./lone", block], capture_output=True, text=True)
     assert done.returncode == 1 and "started as 4 ranks" in done.stderr and done.stdout == ""
+    assert "BA_GPU_ALONE" in done.stderr
     monkeypatch.setenv("BA_GPU_ALONE", "1")
     run(block)
 
@@ -182,6 +183,84 @@ def test_sigterm_to_one_rank_saves_the_last_state(run, launcher):
     assert process.wait(60) == 1
     run("long.txt", "--resume", "state", "--max-iterations", 0, "-o", "resumed.txt")
     np.testing.assert_array_equal(ba_gpu.read("resumed.txt").points, ba_gpu.read("out.txt").points)
+
+
+def test_sigusr1_to_the_launcher_saves_and_the_solve_goes_on(run, launcher):
+    run("generate", "uav", "--images", 100, "--points", 60000, "-o", "long.txt")
+    words = launcher(2, "long.txt", "--checkpoint", "state", *ENDLESS)
+    with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
+        steps = (line for line in process.stderr if line.split()[:1] and line.split()[0].isdigit())
+        next(steps)
+        assert not Path("state").exists()
+        process.send_signal(signal.SIGUSR1)
+        while not Path("state").exists():
+            next(steps)
+        next(steps), next(steps)
+        process.terminate()
+    run("long.txt", "--resume", "state", "--max-iterations", 0)
+
+
+def test_a_checkpoint_that_fails_on_the_first_rank_does_not_cost_the_model(run, mpirun, block):
+    run(block, "--kernel", "l2", "-o", "one.txt")
+    done = mpirun(2, block, "--kernel=l2", "-o", "two.txt", "--checkpoint=/dev/full", "--checkpoint-every=0", code=2)
+    assert done.stderr.count("/dev/full: cannot write") == 1
+    assert_alike("one.txt", "two.txt")
+
+
+def test_a_signal_ends_the_covariances_and_keeps_the_model_and_the_state(program, run):
+    run("generate", "uav", "--images", 1500, "--points", 30000, "--outliers", 0, "-o", "wide.txt")
+    words = ["wide.txt", "--max-iterations=1", "--linear-solver=pcg", "--threads=1", "--checkpoint=state"]
+    with subprocess.Popen([program, *words, "-o", "out.txt", "--covariance", "sigmas.csv"]) as process:
+        while not Path("state").exists():
+            assert process.poll() is None
+            time.sleep(0.001)
+        process.terminate()
+    assert process.returncode == 1 and not Path("sigmas.csv").exists()
+    run("wide.txt", "--resume", "state", "--max-iterations", 0, "-o", "resumed.txt")
+    np.testing.assert_array_equal(ba_gpu.read("resumed.txt").points, ba_gpu.read("out.txt").points)
+
+
+def test_an_interactive_slurm_shell_is_not_a_rank(run, scene, monkeypatch):
+    for name, value in {"SLURM_PROCID": 0, "SLURM_STEP_NUM_TASKS": 4, "PMI_RANK": 0, "PMI_SIZE": 4}.items():
+        monkeypatch.setenv(name, str(value))
+    assert "BA_GPU_ALONE" in run("convert", scene, "model", code=2).stderr
+    monkeypatch.setenv("SLURM_PTY_PORT", "40000")
+    run("convert", scene, "model")
+    assert "ranks" not in run(scene).stdout
+
+
+def test_a_rank_that_is_bound_to_one_core_gets_a_warning(launcher, block):
+    if len(os.sched_getaffinity(0)) < 2:
+        pytest.skip("there is only one processor")
+
+    def errors(binding, *more):
+        command, *words = launcher(2, block, "--max-iterations=1", *more)
+        return subprocess.run(
+            [command, "--bind-to", binding, *words], capture_output=True, text=True, check=True
+        ).stderr
+
+    assert errors("hwthread").count("--bind-to none") == 1
+    assert "--bind-to" not in errors("none") + errors("hwthread", "--threads=1")
+
+
+def test_what_is_fixed_keeps_the_inputs_values_on_resuming(run, block):
+    run(block, "--checkpoint", "state", "-o", "free.txt")
+    flags = "--resume", "state", "--fix", "intrinsics", "--fix-images", 3, "--fix-points", "5-9"
+    assert "those of INPUT are kept" in run(block, *flags, "--max-iterations", 0, "-o", "held.txt").stderr
+    start, free, held = map(ba_gpu.read, (block, "free.txt", "held.txt"))
+    assert [list(lens.params) for lens in held.lenses] == [list(lens.params) for lens in start.lenses]
+    np.testing.assert_array_equal(held.translations[3], start.translations[3])
+    np.testing.assert_array_equal(held.points[5:10], start.points[5:10])
+    np.testing.assert_array_equal(held.points[10:], free.points[10:])
+
+
+def test_an_nvm_file_that_was_solved_in_place_takes_its_checkpoint(run, scene, load):
+    run("convert", scene, "model.nvm")
+    lines = Path("model.nvm").read_text().split("\n")
+    Path("model.nvm").write_text("\n".join(" ".join([*x.split()[:9], "0.05 0"]) if ".jpg" in x else x for x in lines))
+    run("model.nvm", "-o", "model.nvm", "--checkpoint", "state", "--max-iterations", 2)
+    run("model.nvm", "--resume", "state", "--json", "out.json")
+    assert load("out.json")["termination"] == "converged"
 
 
 def test_a_solve_resumes_with_other_ranks_to_the_same_answer(run, mpirun, load, block):

@@ -119,8 +119,9 @@ def test_a_rig_without_its_outliers_is_still_valid(run, rig, form):
 def test_colmaps_command_line(run, rig):
     flags = ["--BundleAdjustment.refine_focal_length", 0, "--BundleAdjustment.refine_principal_point=1"]
     flags += ["--BundleAdjustment.refine_sensor_from_rig", "false", "--BundleAdjustment.gradient_tolerance", 1]
+    flags += ["--BundleAdjustmentCaspar.solver_iter_max", 5]
     done = run("bundle_adjuster", "--input_path", rig, "--output_path", "out", *flags)
-    assert "gradient_tolerance has no effect" in done.stderr
+    assert "gradient_tolerance has no effect" in done.stderr and "solver_iter_max has no effect" in done.stderr
     before, after = ba_gpu.read(rig), ba_gpu.read("out")
     assert np.equal(before.lenses[1].params, after.lenses[1].params).tolist() == [True] * 2 + [False] * 6
     assert np.array_equal(before.mount_rotations, after.mount_rotations)
