@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from blocks import centres_of, make_block
+from blocks import centres_of, make_block, rotations_of
 from optional import import_if_installed
 from scipy.spatial.transform import Rotation
 
@@ -30,14 +30,18 @@ def read_rows(path):
         return {(row["kind"], row["name"].removeprefix("CHK-")): row for row in csv.DictReader(file)}
 
 
+def image_names(model):
+    lines = [line for line in Path(model, "images.txt").read_text().splitlines() if not line.startswith("#")]
+    return [line.split()[-1] for line in lines[::2]]
+
+
 @pytest.fixture
 def fixes(run):
     """Writes a model in an arbitrary frame, and gives each image's name and true centre."""
     block = make_block(1)
     block.move_anywhere()
     ba_gpu.write(block.problem, "model", "colmap-text")
-    lines = [line for line in Path("model/images.txt").read_text().splitlines() if not line.startswith("#")]
-    return dict(zip([line.split()[-1] for line in lines[::2]], block.centres, strict=True))
+    return dict(zip(image_names("model"), block.centres, strict=True))
 
 
 def write_database(fixes, schema):
@@ -115,6 +119,18 @@ def test_bad_input_is_refused_and_nothing_is_written(run, fixes, flags, text, me
     Path("fixes").write_text(text.format(next(iter(fixes))))
     assert re.search(message, run("model", "-o", "out", "--json", "out.json", *flags, "fixes", code=2).stderr)
     assert sorted(path.name for path in Path().iterdir()) == ["fixes", "model"]
+
+
+def test_held_rotations_leave_the_shift_and_the_scale_to_the_fixes(run):
+    block = make_block(2)
+    block.problem.translations = -rotations_of(block.problem).apply(0.1 * block.centres - 50)
+    block.problem.points = 0.1 * block.points - 50
+    ba_gpu.write(block.problem, "model", "colmap-text")
+    rows = [f"{name},{x},{y},{z}\n" for name, (x, y, z) in zip(image_names("model"), block.centres, strict=True)]
+    Path("fixes").write_text("name,x,y,z\n" + "".join(rows))
+    run("model", "-o", "out", "--gps", "fixes", "--gps-sigma", 0.02, "--fix", "rotations")
+    np.testing.assert_array_equal(ba_gpu.read("out").rotations, ba_gpu.read("model").rotations)
+    np.testing.assert_allclose(centres_of(ba_gpu.read("out")), block.centres, atol=0.05)
 
 
 def test_the_published_adjustment_of_strasbourg(run, load, data):
