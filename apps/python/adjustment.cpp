@@ -3,8 +3,12 @@
 #include "ba_gpu/io.h"
 #include "ba_gpu/solve.h"
 #include "bindings.h"
+#include "driver/backends.h"
 #include "geometry/camera_models.h"
+#include "io/models/formats.h"
+#include "io/models/frame_file.h"
 #include "io/models/metadata.h"
+#include "pickling.h"
 
 namespace ba_gpu::python {
 namespace {
@@ -111,11 +115,14 @@ nb::tuple take_structure(Model& model) {
 }
 
 nb::dict solve_model(Model& model, const Options& given, const nb::object& callback) {
-  Summary summary = run_interruptibly(callback, [&](const auto& progress) {
+  Interruptible interruptible(callback);
+  Summary summary = interruptible.run([&] {
     Options options = given;
-    options.progress = progress;
+    options.progress = interruptible.progress();
     options.image_name = image_namer(model);
-    return solve(model.problem, options);
+    Watcher watcher;
+    watcher.wants_stop = [&] { return interruptible.wants_stop(); };
+    return solve_with(model.problem, options, usual_factory(options), Ranks::alone(), watcher);
   });
   nb::dict fields;
   fields["termination"] = to_string(summary.termination);
@@ -159,11 +166,11 @@ nb::dict solve_model(Model& model, const Options& given, const nb::object& callb
 }  // namespace
 
 void bind_adjustment(nb::module_& module) {
-  using Unlocked = nb::call_guard<nb::gil_scoped_release>;
   nb::class_<Workspace>(module, "Workspace", "Threads and memory that last from one solve to the next.")
-      .def(nb::init<>());
+      .def(nb::init<>())
+      .def("__reduce__", [](nb::handle self) { return nb::make_tuple(self.type(), nb::tuple()); });
   // Choices arrive as their positions in the enumerations.
-  nb::class_<Model>(module, "Model")
+  pickled_class<Model>(module, "Model")
       .def("state", state_of)
       .def("take_structure", take_structure)
       .def("ids", ids_of)
@@ -172,6 +179,12 @@ void bind_adjustment(nb::module_& module) {
              model.problem.pose_holds.resize(holds.shape(0));
              for (std::size_t k = 0; k < holds.shape(0); ++k)
                model.problem.pose_holds[k] = {holds(k, 0), {holds(k, 1), holds(k, 2), holds(k, 3)}};
+           })
+      .def("name_images",
+           [](Model& model, const std::vector<std::string>& names) {
+             Metadata metadata;
+             for (const std::string& name : names) metadata.images.push_back({0, name, {}});
+             model.metadata = std::make_shared<Metadata>(std::move(metadata));
            })
       .def("residuals", [](const Model& model) { return to_numpy<double>(model.problem.residuals()); })
       .def("keep",
@@ -183,7 +196,7 @@ void bind_adjustment(nb::module_& module) {
           [](const Model& model, const std::filesystem::path& path, int format) {
             return write_model(model, path, format < 0 ? model.format : static_cast<Format>(format));
           },
-          Unlocked())
+          nb::call_guard<Unlocked>())
       .def(
           "solve",
           [](Model& model, const std::string& kernel, int backend, int precision, int linear_solver, int threads,
@@ -212,7 +225,9 @@ void bind_adjustment(nb::module_& module) {
   module.def("make_model", make_model, "poses"_a, "fixed_poses"_a, "mounts"_a, "fixed_mounts"_a, "lenses"_a, "images"_a,
              "points"_a, "fixed_points"_a, "indices"_a, "pixels"_a, "source"_a.none(), "priors"_a);
   module.def(
-      "read_model", [](const std::filesystem::path& path) { return read_model(path); }, Unlocked());
+      "read_model", [](const std::filesystem::path& path) { return read_model(path); }, nb::call_guard<Unlocked>());
+  module.def("read_frame", [](const std::filesystem::path& path) { return read_frame(model_root(path)); });
+  module.def("write_frame", write_frame);
   module.def("read_scan", [](const std::filesystem::path& path) { return to_numpy<double>(read_scan(path)); });
 }
 

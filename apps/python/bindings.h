@@ -16,10 +16,10 @@
 
 #include "ba_gpu/problem.h"
 #include "ba_gpu/summary.h"
+#include "interpreter.h"
 
 namespace ba_gpu::python {
 
-namespace nb = nanobind;
 using namespace nb::literals;
 
 void bind_adjustment(nb::module_& module);
@@ -42,29 +42,53 @@ inline std::span<const Point> as_points(const In<double, -1, 3>& array) {
   return {reinterpret_cast<const Point*>(array.data()), array.shape(0)};
 }
 
-/// Runs work(progress) without the GIL. Between iterations it looks for Ctrl-C and calls `callback`; an exception
-/// from either stops the work at its last accepted state, and is raised when that has been stored.
-template <class Work>
-auto run_interruptibly(const nb::object& callback, const Work& work) {
-  std::exception_ptr raised;
-  const std::function<bool(const Iteration&)> progress = [&](const Iteration& iteration) {
-    const nb::gil_scoped_acquire held;
+/// Looks for Ctrl-C, and calls the user's function, on behalf of work that runs without the GIL. An exception from
+/// either stops the work at its last accepted state, and is raised when that has been stored.
+class Interruptible {
+ public:
+  explicit Interruptible(nb::handle callback) : callback_(callback) {}
+
+  template <class Work>
+  auto run(const Work& work) {
+    auto result = [&] {
+      const Unlocked unlocked;
+      return work();
+    }();
+    if (raised_) std::rethrow_exception(raised_);
+    return result;
+  }
+
+  /// For the options' `progress`.
+  [[nodiscard]] std::function<bool(const Iteration&)> progress() {
+    return [this](const Iteration& iteration) {
+      return ask([&] {
+        if (callback_.is_none()) return true;
+        const nb::object answer = call(callback_, nb::cast(Iteration(iteration)));
+        return answer.is_none() || static_cast<bool>(nb::bool_(answer));
+      });
+    };
+  }
+
+  bool wants_stop() {
+    return !ask([] { return true; });
+  }
+
+ private:
+  template <class Question>
+  bool ask(const Question& question) {
+    if (raised_) return false;
+    const Locked locked;
     try {
       if (PyErr_CheckSignals() != 0) throw nb::python_error();
-      if (callback.is_none()) return true;
-      const nb::object answer = callback(Iteration(iteration));
-      return answer.is_none() || static_cast<bool>(nb::bool_(answer));
-    } catch (...) {
-      raised = std::current_exception();
+      return question();
+    } catch (const std::exception&) {
+      raised_ = std::current_exception();
       return false;
     }
-  };
-  auto result = [&] {
-    const nb::gil_scoped_release released;
-    return work(progress);
-  }();
-  if (raised) std::rethrow_exception(raised);
-  return result;
-}
+  }
+
+  nb::handle callback_;
+  std::exception_ptr raised_;
+};
 
 }  // namespace ba_gpu::python

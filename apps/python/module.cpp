@@ -1,5 +1,6 @@
 #include "ba_gpu/solve.h"
 #include "bindings.h"
+#include "pickling.h"
 
 namespace ba_gpu::python {
 namespace {
@@ -12,7 +13,7 @@ void bind_kernel(nb::module_& module) {
       return to_numpy<double>(std::move(values));
     };
   };
-  nb::class_<RobustKernel>(module, "RobustKernel")
+  pickled_class<RobustKernel>(module, "RobustKernel")
       .def_prop_ro("name", &RobustKernel::name)
       .def_prop_ro("family", &RobustKernel::family)
       .def_prop_ro("parameters", &RobustKernel::parameters)
@@ -25,7 +26,7 @@ void bind_kernel(nb::module_& module) {
       [](const In<double, -1, -1>& residuals, const std::string& spec) {
         return fit_kernel({residuals.data(), residuals.size()}, static_cast<int>(residuals.shape(1)), spec);
       },
-      nb::call_guard<nb::gil_scoped_release>());
+      nb::call_guard<Unlocked>());
 }
 
 }  // namespace
@@ -34,10 +35,11 @@ void bind_kernel(nb::module_& module) {
 NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param)
   using namespace ba_gpu;
   using namespace ba_gpu::python;
+  nb::set_leak_warnings(false);  // A daemon thread may still hold objects at the exit.
   module.attr("version") = version();
   const nb::exception<InputError> input_error(module, "InputError", PyExc_ValueError);
   const nb::exception<BackendError> backend_error(module, "BackendError", PyExc_RuntimeError);
-  nb::class_<Iteration>(module, "Iteration", "The start (index 0) or one step of a solve.")
+  pickled_class<Iteration>(module, "Iteration", "The start (index 0) or one step of a solve.")
       .def_ro("index", &Iteration::index)
       .def_ro("accepted", &Iteration::accepted)
       .def_ro("seconds", &Iteration::seconds)

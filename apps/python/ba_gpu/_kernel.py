@@ -7,11 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._checks import Flags, Floats, floats
+from ._checks import Flags, Floats, WrongType, floats, text
 
 
 def _each(function: Callable[[Floats], Floats], squared_norms: ArrayLike) -> Floats:
-    values = np.asarray(squared_norms, np.float64)
+    try:
+        values = np.asarray(squared_norms, np.float64)
+    except (TypeError, ValueError) as error:
+        raise WrongType.of("squared_norms", "an array of numbers", squared_norms) from error
     return function(values.ravel()).reshape(values.shape)
 
 
@@ -56,8 +59,11 @@ class Tuning:
 
 def tune(residuals: ArrayLike, kernel: str = "auto") -> Tuning:
     """Fits a kernel to the residuals of any least-squares problem, of shape (n,) or (n, dimension)."""
-    array = np.asarray(residuals)
+    try:
+        array = np.asarray(residuals)
+    except ValueError as error:
+        raise _core.InputError("residuals is not a rectangular array") from error
     rows = floats("residuals", array[:, None] if array.ndim == 1 else array, None, None)
-    fitted = Kernel(_core.fit_kernel(rows, kernel))
+    fitted = Kernel(_core.fit_kernel(rows, text("kernel", kernel)))
     squared_norms = (rows**2).sum(axis=1)
     return Tuning(fitted, fitted.weight(squared_norms), fitted.is_inlier(squared_norms))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import Floats, floats, indices
+from ._checks import Floats, flag, floats, indices, instance, number, text
 from ._core import InputError
 
 
@@ -92,10 +92,30 @@ def _position(prior: CentrePrior | PointPrior) -> tuple[list[float], list[float]
 
 def to_rows(centres: list[CentrePrior], points: list[PointPrior], lenses: list[LensPrior]) -> tuple[list[Any], ...]:
     """Tuples in the order of the engine's fields."""
+    for priors, kind in ((centres, CentrePrior), (points, PointPrior), (lenses, LensPrior)):
+        for prior in priors:
+            instance("each prior of that list", prior, kind)
     return (
         [(_index("image", p.image), *_position(p), floats("a lever arm", p.lever_arm, 3).tolist()) for p in centres],
-        [(_index("point", p.point), *_position(p), p.mark_sigma_px, bool(p.is_check), p.name) for p in points],
-        [(_index("lens", p.lens), _index("parameter", p.parameter), p.value, p.sigma) for p in lenses],
+        [
+            (
+                _index("point", p.point),
+                *_position(p),
+                number("mark_sigma_px", p.mark_sigma_px),
+                flag("is_check", p.is_check),
+                text("name", p.name),
+            )
+            for p in points
+        ],
+        [
+            (
+                _index("lens", p.lens),
+                _index("parameter", p.parameter),
+                number("value", p.value),
+                number("sigma", p.sigma),
+            )
+            for p in lenses
+        ],
     )
 
 

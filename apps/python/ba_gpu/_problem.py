@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._checks import Floats, choice, flags, floats, indices
+from ._checks import Floats, choice, file_name, flags, floats, indices, instance, text
 from ._priors import CentrePrior, LensPrior, PointPrior, to_rows
 
 Format = Literal["bal", "colmap", "colmap-text", "bundler", "nvm", "ply"]
@@ -26,6 +26,11 @@ class Lens:
     fix_focal: bool = False
     fix_principal_point: bool = True
     fix_distortion: bool = False
+
+
+def _checked_lens(lens: Lens) -> Lens:
+    model = text("a lens's model", instance("each of lenses", lens, Lens).model)
+    return replace(lens, model=model, params=floats("a lens's params", lens.params, None).tolist())
 
 
 class Problem:
@@ -63,7 +68,7 @@ class Problem:
         self.translations = floats("translations", translations, None, 3).copy()
         self.mount_rotations = floats("mount_rotations", mount_rotations, None, 4).copy()
         self.mount_translations = floats("mount_translations", mount_translations, None, 3).copy()
-        self.lenses = [replace(lens) for lens in lenses]
+        self.lenses = [replace(instance("each of lenses", lens, Lens)) for lens in lenses]
         self.points = floats("points", points, None, 3).copy()
         self.pixels = floats("pixels", pixels, None, 2).copy()
         self.observation_images = indices("observation_images", observation_images, None).copy()
@@ -87,6 +92,7 @@ class Problem:
         self.point_priors: list[PointPrior] = []
         self.lens_priors: list[LensPrior] = []
         self._source: _core.Model | None = None
+        self._frame = ""  # The text of the frame.json that the model came with.
         self._native()
 
     def residuals(self) -> Floats:
@@ -97,8 +103,8 @@ class Problem:
         return f"Problem({len(self.image_poses)} images, {len(self.points)} points, {len(self.pixels)} observations)"
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle may lack the priors."""
-        vars(self).update({"centre_priors": [], "point_priors": [], "lens_priors": []} | state)
+        """A pickle may lack the priors and the frame."""
+        vars(self).update({"centre_priors": [], "point_priors": [], "lens_priors": [], "_frame": ""} | state)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Problem":
         clone = object.__new__(Problem)
@@ -121,7 +127,7 @@ class Problem:
             flags("fixed_poses", self.fixed_poses, len(self.rotations)),
             poses("mount_"),
             flags("fixed_mounts", self.fixed_mounts, len(self.mount_rotations)),
-            [replace(lens, params=floats("a lens's params", lens.params, None).tolist()) for lens in self.lenses],
+            list(map(_checked_lens, self.lenses)),
             columns(len(self.image_poses), "image_poses", "image_lenses", "image_mounts"),
             floats("points", self.points, None, 3),
             flags("fixed_points", self.fixed_points, len(self.points)),
@@ -137,11 +143,13 @@ class Problem:
         self.mount_rotations, self.mount_translations = mounts[:, :4].copy(), mounts[:, 4:].copy()
         for lens, (_, params) in zip(self.lenses, lenses, strict=True):
             lens.params = params
+        if self.centre_priors or self.point_priors:  # It is now in their frame.
+            self._frame = ""
 
 
 def read(path: str | os.PathLike[str]) -> Problem:
     """Reads a COLMAP folder, or a BAL, Bundler or NVM file. The problem remembers the rest of the file for `write`."""
-    model = _core.read_model(path)
+    model = _core.read_model(path := file_name("path", path))
     poses, mounts, lenses, points = model.state()
     images, seen, pixels = model.take_structure()
     problem = Problem(
@@ -158,7 +166,7 @@ def read(path: str | os.PathLike[str]) -> Problem:
         mount_rotations=mounts[:, :4],
         mount_translations=mounts[:, 4:],
     )
-    problem._source = model
+    problem._source, problem._frame = model, _core.read_frame(path)
     return problem
 
 
@@ -169,8 +177,10 @@ def write(
 
     `keep`, such as a summary's `inliers`, leaves out the other observations, and points left with under two.
     """
-    model = problem._native()
+    path, model = file_name("path", path), instance("problem", problem, Problem)._native()
     if keep is not None:
         model = model.keep(flags("keep", keep, len(problem.pixels)))
     for note in model.write(path, -1 if format is None else choice("format", format, get_args(Format))):
         warnings.warn(f"{path}: {note}", stacklevel=2)
+    if _core.write_frame(path, problem._frame):
+        warnings.warn(f"{path}: the frame.json of an earlier model is deleted", stacklevel=2)

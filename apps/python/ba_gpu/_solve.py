@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _pycolmap
-from ._checks import Flags, choice
+from ._checks import Flags, WrongType, choice, flag, function, instance, integer, number, text
 from ._core import Iteration, Workspace
 from ._kernel import Kernel
 from ._priors import Covariances, PriorFit, wrap_results
@@ -87,7 +87,7 @@ def to_summary(fields: dict[str, Any]) -> Summary:
 
 
 def _set_fixed(problem: Problem, parts: Part | Iterable[Part], fixed: bool) -> None:
-    for part in [parts] if isinstance(parts, str) else parts:
+    for part in parts if isinstance(parts, Iterable) and not isinstance(parts, str) else [parts]:
         choice("a part to fix or free", part, get_args(Part))
         for lens in problem.lenses:
             for name in ("focal", "principal-point", "distortion"):
@@ -128,22 +128,29 @@ def solve(
     Ctrl-C, or an exception from `progress`, is raised once the last accepted state has been stored.
     """
     if not isinstance(problem, Problem) and not hasattr(problem, "write_binary"):
-        raise TypeError(f"solve takes a ba_gpu.Problem or a pycolmap.Reconstruction, not {type(problem).__name__}")
+        raise WrongType.of("problem", "a ba_gpu.Problem or a pycolmap.Reconstruction", problem)
     target = problem if isinstance(problem, Problem) else _pycolmap.to_problem(problem)
     view = copy.copy(target)
     view.lenses = [copy.copy(lens) for lens in target.lenses]
     _set_fixed(view, fix, True)
     _set_fixed(view, free, False)
-    choices = (
+    arguments = (
+        text("kernel", kernel),
         choice("backend", backend, get_args(Backend)),
         choice("precision", precision, get_args(Precision)),
         choice("linear_solver", linear_solver, get_args(LinearSolver)),
+        integer("threads", threads),
+        integer("max_iterations", max_iterations),
+        number("tolerance", tolerance),
+        function("progress", progress, may_be_none=True),
+        integer("device", device),
+        None if workspace is None else instance("workspace", workspace, Workspace),
+        number("pixel_sigma", pixel_sigma),
+        flag("covariances", covariances),
     )
     model = view._native()
     try:
-        fields = model.solve(
-            kernel, *choices, threads, max_iterations, tolerance, progress, device, workspace, pixel_sigma, covariances
-        )
+        fields = model.solve(*arguments)
     finally:
         target._take_state(model)
         if target is not problem:

@@ -1,9 +1,8 @@
 """An online smoother for sparse factor graphs. A pose is (x, y, heading), and a landmark (x, y)."""
 
-from ._core import (
+from ._factors import (
     Density,
     Factor,
-    Smoother,
     cauchy_density,
     differential_drive,
     factor,
@@ -18,6 +17,7 @@ from ._core import (
     range_bearing,
     with_density,
 )
+from ._smoother import Smoother
 
 __all__ = [
     "Density",
