@@ -98,7 +98,9 @@ def test_it_stops_on_request_and_goes_on_from_there():
         if len(calls) == 4:
             token.cancel()
 
-    part = ours.incremental_mapping("my.db", "images", "part", {}, "", lambda: calls.append("pair"), on_image, token)[0]
+    listeners = (lambda: calls.append("pair")), on_image
+    with pytest.warns(UserWarning, match="Only 5 of 10 images were registered when the mapper was stopped"):
+        part = ours.incremental_mapping("my.db", "images", "part", {}, "", *listeners, token)[0]
     assert calls == ["pair", "image", "image", "image"] and part.num_reg_images() == 5
     options = {"fix_existing_frames": True, "snapshot_path": "snapshots", "snapshot_frames_freq": 2}
     whole = ours.incremental_mapping("my.db", "images", "out", options, "part/0")[0]
@@ -106,6 +108,75 @@ def test_it_stops_on_request_and_goes_on_from_there():
         np.testing.assert_array_equal(whole.frames[key].rig_from_world.params, part.frames[key].rig_from_world.params)
     assert centre_error(whole, truth) < 0.05
     assert len(list(Path("snapshots").iterdir())) == 2
+
+
+def move_priors(offset):
+    with pycolmap.Database.open("my.db") as database:
+        for prior in database.read_all_pose_priors():
+            prior.position = prior.position + offset
+            database.update_pose_prior(prior)
+
+
+def write_first_half(truth):
+    half = pycolmap.Reconstruction(truth)
+    for key in sorted(half.reg_frame_ids())[5:]:
+        half.deregister_frame(key)
+    for point in half.points3D.values():
+        point.color = [200, 0, 0]
+    Path("half").mkdir()
+    half.write("half")
+    return half
+
+
+def test_a_rig_stays_on_its_positions_far_from_the_origin():
+    truth, origin = add_scene(cameras=2, prior_position=True), np.array([5e5, 5e6, 300])
+    move_priors(origin)
+    truth.transform(pycolmap.Sim3d(1, pycolmap.Rotation3d(), origin))
+    model = ours.incremental_mapping("my.db", "images", "out", {"use_prior_position": True})[0]
+    assert centre_error(model, truth, aligned=False) < 0.05
+
+
+@pytest.mark.parametrize("cameras", [1, 2])
+@pytest.mark.parametrize("priors_off_by", [None, 0.02, 100])
+def test_fixed_frames_stay_where_they_are(cameras, priors_off_by, recwarn):
+    truth = add_scene(cameras=cameras, prior_position=True)
+    half = write_first_half(truth)
+    move_priors(priors_off_by or 0)
+    options = {"fix_existing_frames": True, "use_prior_position": priors_off_by is not None}
+    whole = ours.incremental_mapping("my.db", "images", "out", options, "half")[0]
+    for key in half.reg_frame_ids():
+        np.testing.assert_array_equal(whole.frames[key].rig_from_world.params, half.frames[key].rig_from_world.params)
+    assert centre_error(whole, truth, aligned=False) < 0.05
+    assert any("priors were left out" in str(one.message) for one in recwarn) == (priors_off_by == 100)
+
+
+def test_a_model_is_continued_from_the_new_photos_alone_and_keeps_its_colours():
+    truth = add_scene(camera_width=320, camera_height=240, camera_params=[400, 160, 120, 0.05])
+    half = write_first_half(truth)
+    new = [image.name for key, image in truth.images.items() if key not in half.reg_image_ids()]
+    for name in new:
+        pycolmap.Bitmap.from_array(np.full((240, 320, 3), (0, 200, 0), np.uint8)).write(f"images/{name}")
+    ours.incremental_mapping("my.db", "images", "out", {"image_names": new}, "half")
+    whole = pycolmap.Reconstruction("out")
+    assert whole.num_reg_images() == 10 and not Path("out/0").exists()
+    old = set(whole.points3D) & set(half.points3D)
+    assert len(old) > 200 and all(list(whole.points3D[key].color) == [200, 0, 0] for key in old)
+
+
+def test_each_model_is_written_when_it_is_finished():
+    add_scene(12)
+    add_scene(12, seed=1)
+    written = []
+    with pytest.warns(UserWarning, match="fell apart into 2 models"):
+        ours.incremental_mapping("my.db", "images", "out", {}, "", lambda: written.append(os.listdir("out")))
+    assert written == [[], ["0"]]
+
+
+def test_a_global_model_without_points_is_not_kept():
+    add_scene(two_view_geometry_has_relative_pose=True)
+    with pytest.warns(UserWarning, match="Only 0 of 10 images"):
+        assert ours.global_mapping("my.db", "images", "out", {"mapper": {"min_tri_angle_deg": 179}}) == {}
+    assert os.listdir("out") == []
 
 
 def test_ctrl_c_writes_what_there_is():
@@ -143,6 +214,27 @@ def test_the_command(run):
         ["colmap", "model_analyzer", "--path", "out/0"], check=True, capture_output=True, text=True
     )
     assert "Registered images: 10" in analysis.stdout + analysis.stderr
+
+
+def test_the_command_says_what_went_wrong(run, load):
+    focal = add_scene(12).cameras[1].focal_length
+    add_scene(3, seed=1)
+    with pycolmap.Database.open("my.db") as database:
+        camera = database.read_camera(1)
+        camera.focal_length *= 1.05
+        database.update_camera(camera)
+    flags = "--Mapper.init_image_id1=1", "--Mapper.multiple_models=0", "--Mapper.ba_use_gpu=1"
+    done = run(*PATHS, *flags, "--json", "out.json")
+    report = load("out.json")
+    assert (report["images"], report["registered_images"]) == (15, 12)
+    (lens,) = report["models"][0]["lenses"]
+    assert lens["focal_before"] == pytest.approx(1.05 * focal) and lens["focal_after"] == pytest.approx(focal, rel=0.01)
+    assert "12 of 15 registered" in done.stdout and f"{lens['focal_after']:.6g} px" in done.stdout
+    assert done.stderr.count("warning: Only 12 of 15") == 1
+    if shutil.which("nvidia-smi") is None:
+        assert done.stderr.count("note: a GPU was asked for") == 1
+    for taken in ("my.db", "out/0/images.bin"):
+        assert "--json" in run(*PATHS, "--json", taken, code=2).stderr
 
 
 def test_the_command_says_what_to_install(run, monkeypatch):

@@ -31,6 +31,9 @@ class AdjusterSummary(pycolmap.BundleAdjustmentSummary):  # type: ignore[misc]
         self.num_residuals = 2 * observations
         self.termination_type = pycolmap.BundleAdjustmentTerminationType(_TERMINATIONS[details.termination])
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return AdjusterSummary, (self.details, self.num_residuals // 2)
+
     def brief_report(self) -> str:
         details = self.details
         return (

@@ -116,6 +116,7 @@ class Bundle:
             to_rows(self.priors, [], []),
         )
         model.hold_poses(self.holds)
+        model.name_images([image.name for image in self.seen.images])
         return model
 
     def take_result(self, model: _core.Model) -> None:

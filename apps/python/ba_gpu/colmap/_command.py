@@ -2,7 +2,10 @@
 
 import argparse
 import configparser
+import contextlib
+import json
 import sys
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -35,6 +38,7 @@ _LISTS = {
     "constant_camera_list_path": ("constant_cameras", int),
     "constant_rig_list_path": ("constant_rigs", int),
 }
+_MODEL_FILES = ("cameras", "images", "points3D", "rigs", "frames", "frame")
 
 
 def _flag(word: str) -> bool:
@@ -74,6 +78,7 @@ def _parser(options: Any) -> argparse.ArgumentParser:
     parser.add_argument("--input_path", default="", metavar="DIR", help="A model to continue, into the output itself")
     parser.add_argument("--project_path", metavar="FILE.ini", help="More flags; the command line wins")
     parser.add_argument("--kernel", default="auto", metavar="SPEC", help="As for solve")
+    parser.add_argument("--json", metavar="FILE", help="Write the counts, the lenses and the warnings")
     parser.add_argument("--random_seed", "--default_random_seed", dest="seed", type=int, metavar="N")
     for name in _LISTS:
         parser.add_argument(f"--Mapper.{name}", f"--{name}", dest=name, metavar="FILE")
@@ -107,6 +112,31 @@ def _project_flags(words: list[str]) -> list[str]:
     return [f"--{prefix}{key}={value}" for name, prefix in sections for key, value in project[name].items() if value]
 
 
+def _say(message: str, end: str = "\n") -> None:
+    """A log that cannot be written must not end the work."""
+    if sys.stderr is not None:
+        with contextlib.suppress(OSError):
+            print(message, end=end, file=sys.stderr, flush=True)
+
+
+def _is_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
+def _check_json(given: dict[str, Any]) -> None:
+    """Refuses a name that is taken by an input or by a model, or that cannot be written."""
+    path = Path(given["json"]).resolve()
+    for name in ("database_path", "project_path", *_LISTS):
+        if given[name] and path.exists() and Path(given[name]).exists() and path.samefile(given[name]):
+            raise InputError(f"--json would overwrite {given[name]}, which is --{name}; give it another name")
+    output = Path(given["output_path"]).resolve()
+    is_by_model = path.parent in (output, Path(given["input_path"] or output).resolve()) or path.parent.parent == output
+    if (is_by_model and path.stem in _MODEL_FILES) or path == output or (path.parent == output and path.name.isdigit()):
+        raise InputError(f"--json {given['json']} is the name of a model or of one of its files; give it another")
+    if not path.exists() and not path.is_relative_to(output):
+        tempfile.TemporaryFile(dir=path.parent).close()
+
+
 class _ProgressBar:
     """Redraws one line on a terminal; elsewhere it prints a line for each tenth."""
 
@@ -114,15 +144,17 @@ class _ProgressBar:
         self._tenths = -1
 
     def __call__(self, done: int, total: int) -> None:
-        if sys.stderr.isatty() or 10 * done // total != self._tenths:
-            end = "\r" if sys.stderr.isatty() else "\n"
-            print(f"[{'#' * (30 * done // total):30}] {done}/{total} images", end=end, file=sys.stderr, flush=True)
+        if _is_terminal() or 10 * done // total != self._tenths:
+            end = "\r" if _is_terminal() else "\n"
+            _say(f"[{'#' * (30 * done // total):30}] {done}/{total} images", end)
         self._tenths = 10 * done // total
 
 
 def _run(words: list[str]) -> int:
     options = pycolmap.IncrementalPipelineOptions()
     given = vars(_parser(options).parse_args(_project_flags(words) + words))
+    if given["json"] not in (None, "", "-"):
+        _check_json(given)
     if given["seed"] is not None:
         pycolmap.set_random_seed(given["seed"])
     for name, (owner, field) in _settings(options).items():
@@ -134,22 +166,26 @@ def _run(words: list[str]) -> int:
             setattr(options, field, type(getattr(options, field))(map(kind, lines)))
     idle = [f"Mapper.{name.removeprefix('mapper.')}" for name in options_without_effect(options)]
     for name in idle + [name for name in _WITHOUT_EFFECT if given[name] is not None]:
-        print(f"note: --{name} has no effect in ba_gpu", file=sys.stderr)
+        _say(f"note: --{name} has no effect in ba_gpu")
 
     pycolmap.logging.minloglevel = int(pycolmap.logging.Level.WARNING)
     paths = given["database_path"], given["image_path"], given["output_path"], given["input_path"]
-    models = map_incrementally(
-        paths, options, given["kernel"], None, Listeners(on_progress=_ProgressBar()), bool(given["input_path"])
-    )
-    if sys.stderr.isatty():
-        print(file=sys.stderr)
-    for index, model in models.items():
-        print(
-            f"model {index}   {model.num_reg_images()} images, {model.num_points3D()} points, "
-            f"mean error {model.compute_mean_reprojection_error():.3f} px"
-        )
+    models, report = map_incrementally(paths, options, given["kernel"], None, Listeners(on_progress=_ProgressBar()))
+    if _is_terminal():
+        _say("")
+    for label, sentences in (("note", report.notes), ("warning", report.warnings)):
+        for sentence in sentences:
+            _say(f"{label}: {sentence}")
+    as_json = json.dumps(report.to_json(), indent=2)
+    if given["json"] == "-":
+        _say("\n".join(report.lines()))
+        print(as_json)
+    else:
+        if given["json"]:
+            Path(given["json"]).write_text(as_json + "\n")
+        print("\n".join(report.lines()))
     if not models:
-        print("ba_gpu: error: no pair of images could start a model", file=sys.stderr)
+        _say("ba_gpu: error: no pair of images could start a model")
     return 0 if models else 1
 
 
@@ -157,8 +193,8 @@ def main(words: list[str]) -> int:
     try:
         return _run(words)
     except KeyboardInterrupt:
-        print("\nba_gpu: interrupted", file=sys.stderr)
+        _say("\nba_gpu: interrupted")
         return 1
     except (InputError, ValueError, OSError, configparser.Error) as error:
-        print(f"ba_gpu: error: {error}", file=sys.stderr)
+        _say(f"ba_gpu: error: {error}")
         return 2

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+from .._checks import file_name
 from .._core import InputError
 
 AnyPath = os.PathLike[str] | str | bytes
@@ -16,7 +17,7 @@ _PATIENCE_SECONDS = 1
 
 
 def to_path(path: AnyPath) -> Path:
-    return Path(os.fsdecode(path))
+    return Path(file_name("a path", path))
 
 
 def _copy(source: Path, copy: sqlite3.Connection) -> None:

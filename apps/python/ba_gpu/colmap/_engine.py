@@ -37,7 +37,10 @@ def kernel_of(options: Any) -> str:
 
 
 class Engine:
-    """It keeps threads and memory from one solve to the next, and the kernel that it fitted last."""
+    """It keeps threads and memory from one solve to the next, and the kernel that it fitted last.
+
+    `last_tuned` is the summary of that solve.
+    """
 
     def __init__(self, kernel: str, should_stop: Callable[[], bool] = lambda: False) -> None:
         if kernel != "auto":
@@ -45,6 +48,7 @@ class Engine:
         self._kernel, self._should_stop = kernel, should_stop
         self._workspace = _core.Workspace()
         self._learnt: _core.RobustKernel | None = None
+        self.last_tuned: Summary | None = None
 
     def solve(self, bundle: Bundle, options: Any, *, tunes: bool = True) -> Summary:
         """Unless it `tunes`, it takes the kernel of the last solve that did."""
@@ -75,4 +79,7 @@ class Engine:
             and len(fields["inliers"]) > 0
         ):
             self._learnt = fields["kernel"]
-        return to_summary(fields)
+        summary = to_summary(fields)
+        if tunes:
+            self.last_tuned = summary
+        return summary

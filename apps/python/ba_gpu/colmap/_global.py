@@ -5,10 +5,11 @@ from typing import Any
 from ._bundle import Bundle
 from ._database import AnyPath, check_folders, private_database, to_path
 from ._engine import Engine, kernel_of, without_effect
-from ._incremental import finish
+from ._finish import add_colours, save
 from ._options import own_copy, report
 from ._peer import pycolmap
 from ._refinement import Refiner
+from ._report import Report
 from ._selection import Selection
 from ._stopping import Stop
 
@@ -83,8 +84,12 @@ def global_mapping(
         engine = Engine(kernel, stop)
         check_folders(image_path, output_path)
         # Given its own folder as that of the images, it spends no time on colours.
-        models: dict[int, Any] = pycolmap.global_mapping(private, private.parent, private.parent / "rough", positioning)
-        for index, model in models.items():
+        rough = pycolmap.global_mapping(private, private.parent, private.parent / "rough", positioning)
+        with pycolmap.Database.open(private) as database:
+            wants_gpu = solves.ceres.use_gpu and not usual_solves.ceres.use_gpu
+            outcome = Report(len(options.image_names) or database.num_images(), database.read_all_cameras(), wants_gpu)
+        models: dict[int, Any] = {}
+        for model in rough.values():
             stages = _Stages(model, options.mapper, engine)
             names = {model.image(key).name for key in model.reg_image_ids()}
             wanted = {"min_num_matches": options.min_num_matches, "ignore_watermarks": options.ignore_watermarks}
@@ -96,7 +101,15 @@ def global_mapping(
                 stages.adjust()
             if not options.mapper.skip_retriangulation and not stop():
                 stages.retriangulate(cache)
-            finish(model, cache.rigs, image_path, options.num_threads)
-            (to_path(output_path) / str(index)).mkdir(exist_ok=True)
-            model.write(to_path(output_path) / str(index))
+            if model.num_points3D() == 0:
+                continue
+            pycolmap.align_reconstruction_to_orig_rig_scales(cache.rigs, model)
+            model.update_point_3d_errors()
+            add_colours(model, image_path, options.num_threads)
+            folder = to_path(output_path) / str(len(models))
+            save(model, folder)
+            models[len(models)] = model
+            outcome.add(model, str(folder), engine.last_tuned)
+        outcome.was_stopped = stop()
+    outcome.tell_caller()
     return models

@@ -3,15 +3,18 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-from .._core import InputError
+from .._core import InputError, read_frame
 from ._database import AnyPath, check_folders, private_database, to_path
 from ._engine import Engine
+from ._finish import add_colours, save
 from ._options import changed, check, own_copy, report
 from ._peer import pycolmap
 from ._positions import Positions
 from ._refinement import Refiner, images_of_frame
+from ._report import Report
 from ._stopping import Stop
 
 _WITHOUT_EFFECT = {
@@ -34,10 +37,16 @@ class Listeners:
 
 
 class Mapping:
-    """Grows models in `manager`, one after another, until the images or the starts run out."""
+    """Grows models in `manager`, one after another, until the images or the starts run out.
 
-    def __init__(self, database: Any, options: Any, kernel: str, stop: Stop, listeners: Listeners) -> None:
-        self.manager = pycolmap.ReconstructionManager()
+    Each is written when it is finished, to a numbered folder in `output`. If `manager` has a model to continue, that
+    goes to `output` itself, as in COLMAP; `frame` is the text of its frame.json.
+    """
+
+    def __init__(
+        self, database: Any, manager: Any, options: Any, kernel: str, stop: Stop, listeners: Listeners, output: Path
+    ) -> None:
+        self.manager, self.frame, self._output, self._continues = manager, "", output, manager.size() > 0
         self._pipeline = pycolmap.IncrementalPipeline(options, database, self.manager)
         self._cache = self._pipeline.database_cache
         self._options, self._limits, self._stop, self._listeners = options, options.get_mapper(), stop, listeners
@@ -54,11 +63,18 @@ class Mapping:
         for rig in self._cache.rigs.values():
             if any(pose is None for pose in rig.non_ref_sensors.values()):
                 raise InputError(f"rig {rig.rig_id} has a sensor without a pose; configure the rig, or map without it")
-        self._refiner = Refiner(self._mapper, options, Engine(kernel, stop), positions)
+        self._engine = Engine(kernel, stop)
+        self._refiner = Refiner(self._mapper, options, self._engine, positions)
+        images = (
+            len(set(options.image_names) & {one.name for one in database.read_all_images()}) or database.num_images()
+        )
+        self.report = Report(images, database.read_all_cameras(), options.ba_use_gpu)
+        if self._continues:
+            self.report.start_from(manager.get(0).cameras.values())
 
     def run(self) -> None:
         """If images are left over, it asks ever less of a first pair."""
-        resumes = self.manager.size() > 0
+        resumes = self._continues
         for relaxation in range(5):
             if relaxation % 2 == 1:
                 self._limits.init_min_num_inliers //= 2
@@ -79,6 +95,8 @@ class Mapping:
         mapper, options, model = self._mapper, self._options, self.manager.get(index)
         mapper.begin_reconstruction(model)
         is_new = model.num_reg_frames() == 0
+        self._engine.last_tuned = None
+        self._refiner.has_given_frame = options.fix_existing_frames and not is_new
         pair = self._find_pair() if is_new else None
         has_grown = not is_new or (pair is not None and self._start(*pair))
         if has_grown:
@@ -88,11 +106,27 @@ class Mapping:
         is_kept = has_grown and model.num_reg_images() >= least
         mapper.end_reconstruction(not is_kept)
         if is_kept:
-            finish(model, self._cache.rigs, options.image_path if options.extract_colors else None, options.num_threads)
+            self._finish(index, model)
         else:
             self.manager.delete(index)
         is_enough = not options.multiple_models or self.manager.size() >= options.max_num_models
         return not is_new or pair is not None, has_grown and (is_enough or registered >= images - 1)
+
+    def _finish(self, index: int, model: Any) -> None:
+        if not self._refiner.has_given_frame:  # This scales it about the origin.
+            pycolmap.align_reconstruction_to_orig_rig_scales(self._cache.rigs, model)
+        model.update_point_3d_errors()
+        if self._options.extract_colors:
+            add_colours(model, self._options.image_path, self._options.num_threads)
+        is_continued = self._continues and index == 0
+        folder = self._output if is_continued else self._output / str(index)
+        save(model, folder, self.frame if is_continued and self._options.fix_existing_frames else "")
+        self.report.add(model, str(folder), self._engine.last_tuned)
+        if self._refiner.ignored_positions:
+            self.report.warn(
+                "The fixed frames are not in the frame of the position priors, so the priors were left out. Align the "
+                "model to them first, or do not fix its frames."
+            )
 
     def _find_pair(self) -> tuple[int, int, Any] | None:
         ids = self._options.init_image_id1, self._options.init_image_id2
@@ -150,21 +184,26 @@ class Mapping:
             if image is not None:
                 for key in images_of_frame(model, image):
                     mapper.triangulate_image(triangulation, key)
+                    self._colour_new_points(model, key)
                 self._refiner.refine_near(image)
             if failures == 1 or (failures == 0 and self._pipeline.check_run_global_refinement(model, *refined)):
                 self._refiner.refine_all()
                 refined = size()
             if 0 < options.snapshot_frames_freq <= model.num_reg_frames() - snapshot_frames:
                 snapshot_frames = model.num_reg_frames()
-                folder = to_path(options.snapshot_path) / str(time.time_ns() // 10**6)
-                folder.mkdir(parents=True, exist_ok=True)
-                model.write(folder)
+                save(model, to_path(options.snapshot_path) / str(time.time_ns() // 10**6))
             if image is not None:
                 self._tell(self._listeners.on_image)
             if mapper.num_shared_reg_images() >= options.max_model_overlap:
                 break
         if size() != refined and model.num_reg_frames() > 0 and not self._stop():
             self._refiner.refine_all()
+
+    def _colour_new_points(self, model: Any, image: int) -> None:
+        """A merge averages two points' colours, so beside a continued model's points new ones must not stay black."""
+        folder = to_path(self._options.image_path)
+        if self._continues and self._options.extract_colors and (folder / model.image(image).name).is_file():
+            model.extract_colors_for_image(image, folder)
 
     def _tell(self, listener: Callable[[], None] | None) -> None:
         if self._listeners.on_progress is not None:
@@ -173,45 +212,33 @@ class Mapping:
             listener()
 
 
-def finish(model: Any, rigs: Any, image_path: AnyPath | None, threads: int) -> None:
-    """Gives it the rigs' scale, the points' errors and, from the images if any are there, their colours."""
-    pycolmap.align_reconstruction_to_orig_rig_scales(rigs, model)
-    model.update_point_3d_errors()
-    if image_path is not None and any(
-        (to_path(image_path) / model.image(key).name).is_file() for key in model.reg_image_ids()
-    ):
-        model.extract_colors_for_all_images(image_path, threads)
+def _read_start(manager: Any, path: AnyPath, options: Any) -> None:
+    """Its images join any list of images, since their matches tie the new ones to it."""
+    if not to_path(path).is_dir():
+        raise InputError(f"{to_path(path)}: there is no such model to continue from")
+    model = manager.get(manager.read(path))
+    if options.image_names:
+        options.image_names = sorted({*options.image_names, *(model.image(key).name for key in model.reg_image_ids())})
 
 
 def map_incrementally(
-    paths: tuple[AnyPath, AnyPath, AnyPath, AnyPath],
-    options: Any,
-    kernel: str,
-    token: Any,
-    listeners: Listeners,
-    is_flat: bool = False,
-) -> dict[int, Any]:
-    """`paths` are the database, the images, the output and the input. If `is_flat`, the first model is written to the
-    output itself and not to a numbered folder in it."""
+    paths: tuple[AnyPath, AnyPath, AnyPath, AnyPath], options: Any, kernel: str, token: Any, listeners: Listeners
+) -> tuple[dict[int, Any], Report]:
+    """`paths` are the database, the images, the output and the input."""
     database_path, image_path, output_path, input_path = paths
-    options.image_path = image_path
+    options.image_path = to_path(image_path)
     check(options)
+    manager = pycolmap.ReconstructionManager()
     with Stop(token, options.max_runtime_seconds) as stop, private_database(database_path) as private:
-        with pycolmap.Database.open(private) as database:
-            mapping = Mapping(database, options, kernel, stop, listeners)
-        manager = mapping.manager
         if input_path:
-            if not to_path(input_path).is_dir():
-                raise InputError(f"{to_path(input_path)}: there is no such model to continue from")
-            manager.read(input_path)
+            _read_start(manager, input_path, options)
+        with pycolmap.Database.open(private) as database:
+            mapping = Mapping(database, manager, options, kernel, stop, listeners, to_path(output_path))
+        mapping.frame = read_frame(to_path(input_path)) if input_path else ""
         check_folders(image_path, output_path)
         mapping.run()
-        models = {index: manager.get(index) for index in range(manager.size())}
-        for index, model in models.items():
-            folder = to_path(output_path) / ("" if is_flat and index == 0 else str(index))
-            folder.mkdir(exist_ok=True)
-            model.write(folder)
-    return models
+        mapping.report.was_stopped = stop()
+    return {index: manager.get(index) for index in range(manager.size())}, mapping.report
 
 
 def options_without_effect(options: Any) -> list[str]:
@@ -230,13 +257,16 @@ def incremental_mapping(
     *,
     kernel: str = "auto",
 ) -> dict[int, Any]:
-    """Reconstructs what the database has matched, and writes each model to a numbered folder.
+    """Reconstructs what the database has matched, and writes each model to a numbered folder when it is finished.
 
-    The database is not changed. After Ctrl-C the models are written as they stand, and KeyboardInterrupt is raised.
+    A model that is continued from `input_path` goes to `output_path` itself. The database is not changed.
+    After Ctrl-C the models are written as they stand, and KeyboardInterrupt is raised.
     """
     options = own_copy(options, pycolmap.IncrementalPipelineOptions)
     report(options_without_effect(options))
     listeners = Listeners(initial_image_pair_callback, next_image_callback)
-    return map_incrementally(
+    models, outcome = map_incrementally(
         (database_path, image_path, output_path, input_path), options, kernel, cancellation_token, listeners
     )
+    outcome.tell_caller()
+    return models

@@ -7,13 +7,14 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from typing import Any
 
+from .._checks import WrongType
 from .._core import InputError
 
 
 def own_copy(options: Any, kind: Any) -> Any:
     """pycolmap takes a dictionary for any options."""
     if options is not None and not isinstance(options, dict | kind):
-        raise TypeError(f"the options must be a {kind.__name__} or a dict, not {type(options).__name__}")
+        raise WrongType.of("the options", f"a {kind.__name__} or a dict", options)
     return copy.deepcopy(options) if isinstance(options, kind) else kind(options or {})
 
 

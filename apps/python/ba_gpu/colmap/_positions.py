@@ -12,6 +12,7 @@ from ._options import own_copy
 from ._peer import pycolmap
 
 _CHI_SQUARED_95 = 7.815  # With three degrees of freedom.
+_SAME_FRAME_SIGMAS = 10  # Stated sigmas are often several times too small, and another frame is off by far more.
 
 
 class Positions:
@@ -49,6 +50,15 @@ class Positions:
         if motion is not None:
             model.transform(motion)
         return motion is not None
+
+    def fit(self, model: Any, images: Collection[int]) -> bool:
+        """Whether `images`, as they stand, are in the positions' frame: most lie within a few sigmas of theirs."""
+        misses = []
+        for key in self.of_image.keys() & images:
+            position, covariance = self.of_image[key]
+            error = model.image(key).projection_center() - position
+            misses.append(error @ error / np.trace(covariance))
+        return bool(misses) and bool(np.median(misses) < _SAME_FRAME_SIGMAS**2)
 
     def add_to(self, bundle: Bundle) -> None:
         for index, image in enumerate(bundle.seen.images[: bundle.seen.listed]):

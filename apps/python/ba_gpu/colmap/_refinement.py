@@ -24,6 +24,8 @@ class Refiner:
         self._limits, self._triangulation = options.get_mapper(), options.get_triangulation()
         self._handles: PointHandles | None = None
         self._local = options.get_local_bundle_adjustment()
+        self.has_given_frame = False  # Whether priors or fixed frames gave the last global solve its frame.
+        self.ignored_positions = False
         self.global_options = options.get_global_bundle_adjustment()
 
     def _point_handles(self) -> PointHandles:
@@ -82,17 +84,29 @@ class Refiner:
                 break
         self._mapper.clear_modified_points3D()
 
+    def _place(self, model: Any, selection: Selection) -> bool:
+        """Returns whether the model now lies on its priors. Fixed frames must do so already."""
+        if self._positions is None:
+            return False
+        if not selection.constant_frames:
+            return self._positions.align(model, selection.images)
+        fixed = {key for key in selection.images if model.image(key).frame_id in selection.constant_frames}
+        fits = self._positions.fit(model, fixed if fixed & self._positions.of_image.keys() else selection.images)
+        self.ignored_positions = not fits
+        return fits
+
     def adjust_all(self) -> None:
         """No gauge is held, as the model is then normalised or lies on its priors; the solve is quicker without."""
         model = self._mapper.reconstruction
         self._mapper.observation_manager.filter_observations_with_negative_depth()
         selection = self._select(set(model.reg_image_ids()))
-        is_placed = self._positions is not None and self._positions.align(model, selection.images)
+        is_placed = self._place(model, selection)
         bundle = Bundle(model, selection, self.global_options, self._point_handles())
         if self._positions is not None and is_placed:
             self._positions.add_to(bundle)
         self._engine.solve(bundle, self.global_options)
-        if not is_placed and not selection.constant_frames:
+        self.has_given_frame = is_placed or bool(selection.constant_frames)
+        if not self.has_given_frame:
             model.normalize()
 
     def refine_all(self) -> None:
