@@ -33,14 +33,21 @@ void DogLeg::find_moving() {
 DogLeg::Leg DogLeg::choose_leg(const std::vector<Term*>& terms) {
   if (!radius_) return {};
   const Estimate& estimate = graph_.estimate;
-  std::vector<double> gradient(estimate.offset.size()), diagonal(gradient.size());
-  descent_.assign(gradient.size(), 0);
+  for (std::vector<double>* values : {&gradient_, &diagonal_, &descent_}) {
+    values->resize(estimate.offset.size());
+    for (const Term* term : terms) {
+      for (const std::size_t place : term->places) (*values)[place] = 0;
+    }
+    for (const Variable variable : moving_) {
+      for (const std::size_t place : estimate.places(variable)) (*values)[place] = 0;
+    }
+  }
   for (const Term* term : terms) {
     for (std::size_t row = 0; row < term->residual.size(); ++row) {
       const double residual = term->model_residual(row, estimate.offset), *slopes = term->linear.rows[row];
       for (std::size_t k = 0; k < term->places.size(); ++k) {
-        gradient[term->places[k]] += slopes[k] * residual;
-        diagonal[term->places[k]] += slopes[k] * slopes[k];
+        gradient_[term->places[k]] += slopes[k] * residual;
+        diagonal_[term->places[k]] += slopes[k] * slopes[k];
       }
     }
   }
@@ -49,9 +56,9 @@ DogLeg::Leg DogLeg::choose_leg(const std::vector<Term*>& terms) {
   double ss = 0, sn = 0, nn = 0, curvature = 0;
   for (const Variable variable : moving_) {
     for (const std::size_t place : estimate.places(variable)) {
-      const double metric = at_least(diagonal[place], 1e-300),
+      const double metric = at_least(diagonal_[place], 1e-300),
                    n = graph_.root.solution()[place] - estimate.offset[place];
-      const double s = descent_[place] = -gradient[place] / metric;
+      const double s = descent_[place] = -gradient_[place] / metric;
       ss += metric * s * s;
       sn += metric * s * n;
       nn += metric * n * n;

@@ -41,8 +41,8 @@ class DogLeg {
   FactorGraph& graph_;
   double tolerance_, refresh_tolerance_;
 
-  std::vector<Variable> moving_;  // Those not at the Gauss-Newton point.
-  std::vector<double> descent_;
+  std::vector<Variable> moving_;                       // Those not at the Gauss-Newton point.
+  std::vector<double> gradient_, diagonal_, descent_;  // Valid only where the last leg looked.
   std::optional<double> radius_;     // None while full steps succeed; 0 to start from the next one's length.
   std::vector<Variable> on_credit_;  // Moved since the best estimate,
   std::vector<std::pair<std::size_t, double>> undo_;  // and their offsets before.

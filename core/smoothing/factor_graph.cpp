@@ -37,12 +37,14 @@ Term& FactorGraph::insert(Term made) {
   Term& term = terms.emplace_back(std::move(made));
   term.self = std::prev(terms.end());
   for (const Variable variable : term.linear.variables) estimate.terms_by_variable[variable].push_back(&term);
+  term.loss_place = estimate.losses.add(term.loss.rho);
   root.add(term.linear);
   return term;
 }
 
 void FactorGraph::erase(Term& term) {
   for (const Variable variable : term.linear.variables) std::erase(estimate.terms_by_variable[variable], &term);
+  if (term.loss_place) estimate.losses.remove(*term.loss_place);
   root.remove(term.linear);
   terms.erase(term.self);
 }

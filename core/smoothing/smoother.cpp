@@ -84,11 +84,7 @@ class Smoother::Graph {
 
   [[nodiscard]] bool in_window(Variable variable) const { return node(variable).in_window; }
 
-  [[nodiscard]] double cost() const {
-    double sum = 0;
-    for (const Term& term : graph_.terms) sum += term.loss.rho / 2;
-    return sum;
-  }
+  [[nodiscard]] double cost() const { return graph_.estimate.losses.total() / 2; }
 
   [[nodiscard]] RobustKernel kernel(int dimension) const {
     if (extra_state_) {  // Each is reported as the kernel that its extra state amounts to.

@@ -55,7 +55,8 @@ void SquareRoot::add_variable(int dimension) {
   row.dimension = dimension;
   row.first = solution_.size();
   solution_.resize(row.first + dimension);
-  row.is_new = reshaped_ = true;
+  exact_.resize(solution_.size());
+  reshaped_ = true;
   mark(static_cast<Variable>(rows_.size() - 1));
 }
 
@@ -65,10 +66,8 @@ void SquareRoot::remove_variable(Variable variable) {
 }
 
 void SquareRoot::add(const LinearTerm& term) {
-  for (const Variable variable : term.variables) {
-    rows_[variable].terms.push_back(&term);
-    rows_[variable].is_new = reshaped_ = true;
-  }
+  for (const Variable variable : term.variables) rows_[variable].terms.push_back(&term);
+  reshaped_ = true;
   touch(term);
 }
 
@@ -107,8 +106,8 @@ std::vector<Variable> SquareRoot::detach() {
   return orphans;
 }
 
-/// Minimum degree, but with the variables of new terms last: the next terms are likely to meet them, and will
-/// then disturb only the top of the tree.
+/// Minimum degree, with the newest variable at the root: the next terms are likely to meet it or its neighbours, and
+/// will then disturb only the top of the tree.
 void SquareRoot::reorder(const std::vector<Variable>& orphans) {
   for (std::size_t k = 0; k < stale_.size(); ++k) rows_[stale_[k]].offset = k;
   std::vector<std::vector<int>> neighbours(stale_.size());
@@ -124,14 +123,11 @@ void SquareRoot::reorder(const std::vector<Variable>& orphans) {
     for (const Variable variable : rows_[orphan].separator) connect(variable, rows_[orphan].separator);
   }
   const std::vector<Variable> unordered = std::exchange(stale_, {});
-  for (const int k : minimum_degree_order(std::move(neighbours))) stale_.push_back(unordered[k]);
-  const auto fresh = std::count_if(stale_.begin(), stale_.end(), [&](Variable v) { return rows_[v].is_new; });
-  if (fresh <= 16)
-    std::stable_partition(stale_.begin(), stale_.end(), [&](Variable v) { return !rows_[v].is_new; });  // Else a batch.
+  const auto newest = static_cast<int>(std::ranges::max_element(unordered) - unordered.begin());
+  for (const int k : ending_at(newest, minimum_degree_order(neighbours), neighbours)) stale_.push_back(unordered[k]);
   for (const Variable variable : stale_) {
     rows_[variable].rank = ++next_rank_;
     rows_[variable].offset = kOutside;
-    rows_[variable].is_new = false;
   }
 }
 
@@ -249,7 +245,7 @@ void SquareRoot::substitute(double tolerance, std::vector<Variable>& moved) {
     known.resize(std::max(known.size(), size));
     double *const x = known.data(), *next = x + row.dimension;
     for (const Variable other : row.separator) {
-      for (std::size_t k = 0; k < rows_[other].dimension; ++k) *next++ = solution_[rows_[other].first + k];
+      for (std::size_t k = 0; k < rows_[other].dimension; ++k) *next++ = exact_[rows_[other].first + k];
     }
     double squares = 0;
     for (std::size_t k = row.dimension; k-- > 0;) {
@@ -257,6 +253,7 @@ void SquareRoot::substitute(double tolerance, std::vector<Variable>& moved) {
       x[k] = (column[size] - dot(column + k + 1, x + k + 1, size - k - 1)) / column[k];
       squares += std::pow((x[k] - solution_[row.first + k]) * row.scale[k], 2);
     }
+    std::copy_n(x, row.dimension, &exact_[row.first]);
     if (squares > tolerance * tolerance) {
       std::copy_n(x, row.dimension, &solution_[row.first]);
       row.moved = round_;

@@ -55,7 +55,7 @@ class SquareRoot {
     std::uint64_t rank = 0;               ///< in the order of elimination
     std::uint64_t redone = 0, moved = 0;  ///< the last round in which it was
     std::size_t offset = kOutside;        ///< scratch
-    bool is_new = false, removed = false;
+    bool removed = false;
   };
 
   /// The normal equations under elimination.
@@ -78,7 +78,9 @@ class SquareRoot {
   void substitute(double tolerance, std::vector<Variable>& moved);
 
   std::vector<Row> rows_;
-  std::vector<double> solution_;
+  // A change below the tolerance is kept out of the solution, but the rows below must be solved from the exact value:
+  // they would follow its error as one body, and all seem to have moved.
+  std::vector<double> solution_, exact_;
   std::vector<Variable> stale_;  ///< the rows to redo, with all their ancestors
   bool reshaped_ = false;
   std::uint64_t round_ = 1, next_rank_ = 0;

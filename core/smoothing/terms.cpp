@@ -67,6 +67,7 @@ void Estimate::evaluate(Term& term) {
   const double t = term.squared_norm();
   term.loss =
       term.tuner == nullptr || !std::isfinite(t) ? Loss<double>{t, 1} : ba_gpu::evaluate(term.tuner->kernel(), t);
+  if (term.loss_place) losses.set(*term.loss_place, term.loss.rho);
   compare_with_model(term);
 }
 

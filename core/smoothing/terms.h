@@ -1,9 +1,11 @@
 #pragma once
 
 #include <list>
+#include <optional>
 
 #include "robust/tuner.h"
 #include "smoothing/square_root.h"
+#include "support/running_sum.h"
 
 namespace ba_gpu {
 
@@ -23,6 +25,7 @@ struct Term {
 
   std::uint64_t visit = 0;
   std::list<Term>::iterator self;
+  std::optional<std::size_t> loss_place;  ///< in Estimate::losses, while it is in the graph
 
   [[nodiscard]] double squared_norm() const { return dot(residual.data(), residual.data(), residual.size()); }
 
@@ -48,6 +51,7 @@ struct Estimate {
 
   std::vector<std::size_t> numbers;  ///< 0, 1, 2, ...
   std::vector<std::vector<Term*>> terms_by_variable;
+  RunningSum losses;
 
   [[nodiscard]] std::span<const std::size_t> places(Variable variable) const {
     return {numbers.data() + begin[variable], numbers.data() + begin[variable + 1]};

@@ -8,4 +8,7 @@ namespace ba_gpu {
 /// order and maybe more than once.
 std::vector<int> minimum_degree_order(std::vector<std::vector<int>> neighbours);
 
+/// An order with no more fill than `order`, in which `last` comes last.
+std::vector<int> ending_at(int last, std::vector<int> order, const std::vector<std::vector<int>>& neighbours);
+
 }  // namespace ba_gpu

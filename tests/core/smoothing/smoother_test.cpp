@@ -156,6 +156,47 @@ class Hard final : public Factor {
   }
 };
 
+/// Another factor, whose evaluations are counted.
+class Counted : public Factor {
+ public:
+  Counted(FactorPtr inner, int& count)
+      : Factor(inner->variables(), inner->dimension()), inner_(std::move(inner)), count_(count) {}
+  void residual(std::span<const double> x, std::span<double> values) const override {
+    ++count_;
+    inner_->residual(x, values);
+  }
+  void jacobian(std::span<const double> x, std::span<double> values) const override { inner_->jacobian(x, values); }
+
+ private:
+  FactorPtr inner_;
+  int& count_;
+};
+
+TEST(Smoother, ShortLoopsDoNotDisturbTheDistantPast) {
+  constexpr Variable kLap = 50, kStretch = 1000;
+  constexpr double kTurn = 2 * kPi / kLap;
+  Random random(1);
+  Smoother smoother({"l2"});
+  smoother.add_factor(prior(smoother.add_variable({0, 0, 0}), {0, 0, 0}, {1e-3, 1e-3, 1e-3}));
+  std::vector<int> counts(6);
+  int count = 0;
+  const auto measure = [&](Variable from, Variable to, double forward, double turn) {
+    const FactorPtr edge =
+        odometry(from, to, {forward + 0.02 * random.normal(), 0.02 * random.normal(), turn + 0.002 * random.normal()},
+                 {2500, 0, 0, 0, 2500, 0, 0, 0, 250000});
+    smoother.add_factor(std::make_shared<Counted>(edge, count));
+  };
+  for (Variable pose = 1; pose < counts.size() * kStretch; ++pose) {
+    const std::vector<double> last = smoother.value(pose - 1);
+    smoother.add_variable({last[0] + cos(last[2]), last[1] + sin(last[2]), last[2] + kTurn});
+    measure(pose - 1, pose, 1, kTurn);
+    if (pose >= kLap && pose % 10 == 0) measure(pose - kLap, pose, 0, 0);
+    smoother.update();
+    counts[pose / kStretch] += std::exchange(count, 0);
+  }
+  EXPECT_LT(counts.back(), 1.1 * counts[1]);  // The first stretch has less past to disturb.
+}
+
 TEST(Smoother, TheTrustRegionTakesOverWhereGaussNewtonDiverges) {
   Smoother smoother({"l2", INFINITY, 1e-6, 200});
   const Variable x = smoother.add_variable({-1.2, 1, 3}), idle = smoother.add_variable({7});

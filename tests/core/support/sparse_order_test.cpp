@@ -41,5 +41,24 @@ TEST(SparseOrder, IsAPermutationThatLeavesATreeLittleFill) {
   }
 }
 
+TEST(SparseOrder, CanEndAtAnyNodeWithNoMoreFill) {
+  Random random(2);
+  for (int trial = 0; trial < 40; ++trial) {
+    const int count = 1 + trial;
+    std::vector<std::vector<int>> graph(count);
+    for (int edge = 0; edge < 3 * count / 2; ++edge) {
+      const auto a = static_cast<int>(random.uniform(0, count)), b = static_cast<int>(random.uniform(0, count));
+      if (a != b) graph[a].push_back(b), graph[b].push_back(a);
+    }
+    const std::vector<int> order = minimum_degree_order(graph);
+    for (int last = 0; last < count; ++last) {
+      const std::vector<int> changed = ending_at(last, order, graph);
+      ASSERT_TRUE(std::is_permutation(order.begin(), order.end(), changed.begin(), changed.end()));
+      EXPECT_EQ(changed.back(), last);
+      EXPECT_LE(fill_of(graph, changed), fill_of(graph, order));
+    }
+  }
+}
+
 }  // namespace
 }  // namespace ba_gpu::test
