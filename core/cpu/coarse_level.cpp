@@ -42,11 +42,6 @@ std::vector<Index> find_envelope(const Layout& layout, const std::vector<Index>&
 std::unique_ptr<CoarseLevel> CoarseLevel::make(const Setup& setup, const CoarsePlan& plan, const Layout& layout,
                                                const PassTable& table, double most_bytes, HostExecutor& executor,
                                                ThreadPool& pool) {
-  std::size_t most_slots = 0;
-  for (const Tile& tile : layout.tiles) most_slots = std::max(most_slots, tile.slots);
-  most_bytes -= static_cast<double>(most_slots * kModeRecord * sizeof(float));
-  setup.ranks.keep_least(std::span(&most_bytes, 1));
-  if (most_bytes <= 0) return nullptr;
   std::vector<Index> first_columns = find_envelope(layout, plan.cluster_of_image, plan.clusters, plan.modes, pool);
   setup.ranks.keep_least<Index>(first_columns);
   Skyline matrix(first_columns);

@@ -14,13 +14,16 @@
 namespace ba_gpu::cpu {
 namespace {
 
-/// What a factor may take, unasked, if the process is to stay within 120 bytes an observation, or 120 MB.
+/// What a factor may take, unasked, if the process is to stay within 120 bytes an observation, or 120 MB. Without a
+/// coarse level PCG does not converge on a large model, so that may always take as much again as the images' own
+/// arrays.
 double spare_bytes(const Setup& setup, Method method) {
   const auto observations = static_cast<double>(setup.observations) / setup.ranks.size();
   const auto points = static_cast<double>(setup.points) / setup.ranks.size();
-  const double held = 50 * observations + 60 * points + 3e3 * static_cast<double>(setup.images.size()) + 17e6;
+  const double of_images = 3e3 * static_cast<double>(setup.images.size());
+  const double held = 50 * observations + 60 * points + of_images + 17e6;
   const double budget = at_least(observations, 1e6), spare = at_least(120 * budget - held, 0.0);
-  return method == Method::direct ? spare : at_least(spare - 18 * observations - 40 * points, 6 * budget);
+  return method == Method::direct ? spare : std::max({spare - 18 * observations - 40 * points, 6 * budget, of_images});
 }
 
 /// See adjust/schur/schur_backend.h.

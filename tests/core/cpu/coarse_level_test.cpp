@@ -36,6 +36,14 @@ TEST(CoarseLevel, ShortensPcgOnAChainOfLensesOfTheirOwn) {
   }
 }
 
+TEST(CoarseLevel, IsKeptWhereManyImagesUseUpTheMemoryThatIsAimedAt) {
+  const Problem problem = make_scene({"uav", 0, 20000, 280000, 11, 0.5, 0}).truth();
+  ThreadPool pool(2);
+  const ba_gpu::Setup setup(problem, pool);
+  const auto backend = make_cpu_backend(setup, Precision::mixed, pool, supported_instruction_sets().front());
+  EXPECT_LT(backend->linearise({}, 1e-6).solve({1e-3, 200}).pcg_steps, 33);  // Schur-Jacobi alone takes 44.
+}
+
 TEST(CoarseLevel, ShortensPcgOnARigWithFixedAndUnusedPoses) {
   SceneOptions options = street_options();
   options.shared_lens = true;
