@@ -1,5 +1,7 @@
 // Solves end neither early nor late.
 
+#include <algorithm>
+
 #include "scenes/scoring.h"
 #include "support/random.h"
 #include "tests/helpers.h"
