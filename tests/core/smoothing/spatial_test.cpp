@@ -1,3 +1,5 @@
+#include <algorithm>
+
 #include "smoothing/spatial.h"
 
 #include "ba_gpu/factors.h"
