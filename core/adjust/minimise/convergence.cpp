@@ -108,9 +108,10 @@ ConvergenceTest::Verdict ConvergenceTest::judge_modes(NormalEquations& equations
 }
 
 void ConvergenceTest::find_focal_cofactors(NormalEquations& equations) {
+  constexpr PcgLimits kLimits{0.02};  // On a real street that left the sigma 4% low.
   focal_cofactors_.clear();
   for (const std::vector<double>& direction : focal_directions_)
-    focal_cofactors_.push_back(equations.cofactor(direction));
+    focal_cofactors_.push_back(equations.solve_for(direction, kLimits).cofactor);
   are_cofactors_stale_ = false;
 }
 

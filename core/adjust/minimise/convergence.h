@@ -46,12 +46,13 @@ class ConvergenceTest {
 
   /// Finds focal_cofactors(), as judge() does when it needs them.
   void find_focal_cofactors(NormalEquations& equations);
+  void forget_cofactors() { are_cofactors_stale_ = true; }
 
   /// Of the cameras from the minimum, in standard deviations, by the last undamped step or any longer one since.
   [[nodiscard]] double distance() const { return distance_; }
   /// Whether the cameras' part of the last undamped step would have passed at the default tolerance.
   [[nodiscard]] bool cameras_pass() const { return excess_ <= 1; }
-  /// NormalEquations::cofactor of each of focal_groups(); empty while the minimum is far.
+  /// Solution::cofactor of each of focal_groups(); empty while the minimum is far.
   [[nodiscard]] const std::vector<double>& focal_cofactors() const { return focal_cofactors_; }
 
  private:

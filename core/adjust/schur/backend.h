@@ -71,6 +71,12 @@ struct StepByUnknown {
   }
 };
 
+/// x = S^-1 u, for the reduced matrix S and a vector u over the unknowns.
+struct Solution {
+  std::vector<double> x;  ///< zeros if the solve fails
+  double cofactor = NAN;  ///< u^T x, the variance along u at unit noise; NaN if the solve fails
+};
+
 /// The damped normal equations at one state, with the points eliminated.
 class NormalEquations {
  public:
@@ -78,9 +84,8 @@ class NormalEquations {
 
   virtual Step solve(const PcgLimits& limits) = 0;
   virtual StepByUnknown step_by_unknown() = 0;
-  /// u^T S^-1 u, for the reduced matrix S and a direction u among the unknowns: the variance along u at unit noise.
-  /// It is NaN if the solve fails.
-  virtual double cofactor(const std::vector<double>& direction) = 0;
+  /// Solves for another right-hand side, and keeps the step.
+  virtual Solution solve_for(const std::vector<double>& right, const PcgLimits& limits) = 0;
   /// Returns the cost after `step_scale` times the step that was solved for. That uses the equations up.
   virtual double try_step(double step_scale) = 0;
 

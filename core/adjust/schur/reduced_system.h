@@ -4,18 +4,10 @@
 
 #include "adjust/schur/backend.h"
 #include "adjust/schur/camera_state.h"
+#include "adjust/schur/links.h"
 #include "adjust/setup/gauge.h"
 
 namespace ba_gpu {
-
-/// The map G (see Link), as plain pointers.
-struct LinkView {
-  const Link* links;
-  const Index *row_begin, *column_links, *column_begin;
-  int columns;
-
-  [[nodiscard]] BA_INLINE Index first_of_image(std::size_t image) const { return row_begin[image * columns]; }
-};
 
 /// G x by image, in both precisions.
 struct ImageStep {
@@ -136,18 +128,20 @@ class ReducedSystem {
     return {executor_.download(step_), executor_.download(diagonal_)};
   }
 
-  /// See NormalEquations::cofactor. solve(limits) must solve for rhs(). That and the step are kept.
+  /// See NormalEquations::solve_for. solve() must solve for rhs(). That and the step are kept.
   template <class Solve>
-  double cofactor(const std::vector<double>& direction, const Solve& solve) {
-    const Array<double> uploaded = executor_.upload(direction), kept = executor_.template make<double>(size()),
+  Solution solve_for(const std::vector<double>& right, const Solve& solve) {
+    const Array<double> uploaded = executor_.upload(right), kept = executor_.template make<double>(size()),
                         rhs = executor_.template make<double>(size());
     copy(rhs_.data(), rhs.data());
     copy(uploaded.data(), rhs_.data());
     copy(step_.data(), kept.data());
-    const Step solved = solve(PcgLimits{0.02});  // On a real street that left the sigma 4% low.
+    const Step solved = solve();
+    Solution solution{std::vector<double>(size())};
+    if (solved.valid) solution = {executor_.download(step_), 2 * solved.camera_decrease};
     copy(kept.data(), step_.data());
     copy(rhs.data(), rhs_.data());
-    return solved.valid ? 2 * solved.camera_decrease : NAN;
+    return solution;
   }
 
   void copy(const double* from, double* to) {
@@ -199,25 +193,7 @@ class ReducedSystem {
     Link* links = links_.data();
     executor_.for_each(image_step_.size() / columns_, [=] BA_HD(std::size_t image) {
       const Index pose = images[image].pose;
-      const Hold hold = holds == nullptr ? Hold() : holds[pose];
-      if ((images[image].mount == kNoMount && hold.count() == 0) || rigid_unknown[pose] == kNone) return;
-      if (g.first_of_image(image) == g.first_of_image(image + 1)) return;
-      const Rigid mount = images[image].mount == kNoMount ? Rigid() : rigids[images[image].mount];
-      const auto set = [&](int row, int column, const Vec3d& values) {
-        links[g.row_begin[image * g.columns + row] + column].value = values.x;
-        links[g.row_begin[image * g.columns + row + 1] + column].value = values.y;
-        links[g.row_begin[image * g.columns + row + 2] + column].value = values.z;
-      };
-      for (int k = 0; k < kPoseColumns; ++k) {
-        const auto unit = [k](int first) {
-          return Vec3d{k == first ? 1.0 : 0.0, k == first + 1 ? 1.0 : 0.0, k == first + 2 ? 1.0 : 0.0};
-        };
-        Vec3d turn = unit(0), shift = unit(3);
-        hold.restrict_step(rigids[pose], turn, shift);
-        turn = mount.rotation * turn;
-        set(0, k, turn);
-        set(3, k, mount.rotation * shift + cross(mount.translation, turn));
-      }
+      if (rigid_unknown[pose] != kNone) link_to_frame(g, image, images[image], rigids, holds, links);
     });
   }
 

@@ -77,9 +77,9 @@ class SchurBackend final : public Backend, private NormalEquations {
     return sums_.system().download_step();
   }
 
-  double cofactor(const std::vector<double>& direction) override {
+  Solution solve_for(const std::vector<double>& right, const PcgLimits& limits) override {
     require(stage_ == Stage::linearised || stage_ == Stage::solved);
-    return sums_.system().cofactor(direction, [&](const PcgLimits& limits) { return sums_.solve(limits); });
+    return sums_.system().solve_for(right, [&] { return sums_.solve(limits); });
   }
 
   double try_step(double step_scale) override {

@@ -183,7 +183,7 @@ class OneMode final : public NormalEquations {
   OneMode(double sigmas, double softness) : length_(sigmas / sqrt(softness)) {}
   StepByUnknown step_by_unknown() override { return {{length_}, {1}}; }
   Step solve(const PcgLimits& /*limits*/) override { return {}; }
-  double cofactor(const std::vector<double>& /*direction*/) override { return NAN; }
+  Solution solve_for(const std::vector<double>& /*right*/, const PcgLimits& /*limits*/) override { return {}; }
   double try_step(double /*step_scale*/) override { return NAN; }
 
  private:

@@ -245,7 +245,7 @@ TEST_P(Backends, TheCoarseLevelShowsPcgTheSoftModesOfSharedLensesAndMounts) {
     NormalEquations& equations = backend.linearise({}, 1e-9);
     const Step step = equations.solve({1e-4, 500});
     const std::vector<double> before = equations.step_by_unknown().step;
-    const double cofactor = equations.cofactor(focal);
+    const double cofactor = equations.solve_for(focal, {0.02}).cofactor;
     EXPECT_EQ(equations.step_by_unknown().step, before);
     EXPECT_NEAR(equations.solve({1e-4, 500}).camera_decrease, step.camera_decrease, 1e-9 * step.camera_decrease);
     return std::pair(step, cofactor);

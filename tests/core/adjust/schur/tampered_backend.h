@@ -37,7 +37,9 @@ class TamperedBackend final : public Backend, private NormalEquations {
  private:
   Step solve(const PcgLimits& limits) override { return change_step_(equations_->solve(limits)); }
   StepByUnknown step_by_unknown() override { return equations_->step_by_unknown(); }
-  double cofactor(const std::vector<double>& direction) override { return equations_->cofactor(direction); }
+  Solution solve_for(const std::vector<double>& right, const PcgLimits& limits) override {
+    return equations_->solve_for(right, limits);
+  }
   double try_step(double step_scale) override { return equations_->try_step(step_scale) + extra_cost_; }
 
   std::unique_ptr<Backend> real_;
