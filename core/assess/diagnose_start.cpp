@@ -5,6 +5,7 @@
 
 #include "adjust/tuning/retriangulation.h"
 #include "assess/diagnosis.h"
+#include "assess/misreading.h"
 #include "geometry/camera_models.h"
 #include "support/image_list.h"
 #include "support/statistics.h"
@@ -14,8 +15,6 @@ namespace {
 
 /// Of Setup::reach_px. A start that misses by less has no mistake of convention.
 constexpr double kLargeMiss = 0.1;
-/// A mistake is named if putting it right would cut the median miss by this factor.
-constexpr double kExplains = 4;
 constexpr std::size_t kFewestSightings = 12;
 
 struct Reading {
@@ -58,11 +57,10 @@ class StartCheck {
   [[nodiscard]] std::vector<std::string> run() const {
     if (sample_.size() < kFewestSightings) return {};
     if (const double miss = median_miss(cameras_); miss > kLargeMiss * setup_.reach_px) {
-      for (const Reading& reading : kPoseReadings) {
-        if (kExplains * median_miss(mended(reading)) < miss)
-          return {fmt::format("The poses look inverted or in another convention: {}; they must be camera_from_world.",
-                              reading.cause)};
-      }
+      const auto miss_under = [&](const Reading& reading) { return median_miss(mended(reading)); };
+      if (const Reading* reading = far_better_reading(kPoseReadings, miss, miss_under))
+        return {fmt::format("The poses look inverted or in another convention: {}; they must be camera_from_world.",
+                            reading->cause)};
     }
     return check_keypoints();
   }
@@ -137,13 +135,11 @@ class StartCheck {
     if (!(left < miss) || !(std::min(abs(scale_x), abs(scale_y)) > 0.02)) return std::nullopt;
     if (scale_x < 0 || scale_y < 0) {
       if (needs_scale) return std::nullopt;
-      return fmt::format("their {} the other way", scale_x >= 0   ? "y axis runs"
-                                                   : scale_y >= 0 ? "x axis runs"
-                                                                  : "axes run");
+      return describe_pixel_scale({scale_x, scale_y});
     }
     if (!(offset > large && offset > left)) return std::nullopt;
     const bool is_scaled = abs(log(scale_x)) > 0.15 && abs(log(scale_x / scale_y)) < 0.1;
-    if (is_scaled) return fmt::format("they look measured at {:.2f} times its resolution", scale_x);
+    if (is_scaled) return describe_pixel_scale({scale_x, scale_y});
     if (needs_scale) return std::nullopt;
     return fmt::format(
         "they all lie ({0:.{2}f}, {1:.{2}f}) px from where it puts them, as if measured from another origin", offset_x,
