@@ -152,6 +152,12 @@ nb::dict solve_model(Model& model, const Options& given, const nb::object& callb
   fields["point_priors"] = from_fits(summary.point_priors);
   fields["distance_sigmas"] = summary.distance_sigmas;
   fields["mean_focal_sigma_share"] = summary.mean_focal_sigma_share;
+  nb::list noise;
+  for (const auto& [kind, estimated, used, redundancy] : summary.noise)
+    noise.append(nb::make_tuple(kind, estimated, used, redundancy));
+  fields["noise"] = noise;
+  fields["gps_shift"] =
+      summary.gps_shift ? nb::make_tuple(summary.gps_shift->shift, summary.gps_shift->sigma) : nb::tuple();
   nb::list changes;
   for (const auto& [before, after, focal_before, focal_after, sigma] : summary.lenses)
     changes.append(nb::make_tuple(before, after, focal_before, focal_after, sigma));
@@ -201,7 +207,7 @@ void bind_adjustment(nb::module_& module) {
           "solve",
           [](Model& model, const std::string& kernel, int backend, int precision, int linear_solver, int threads,
              int max_iterations, double tolerance, const nb::object& progress, int device, Workspace* workspace,
-             double pixel_sigma, bool covariances, const RobustKernel* fitted_kernel) {
+             double pixel_sigma, bool covariances, const RobustKernel* fitted_kernel, bool gps_shift) {
             return solve_model(model,
                                {kernel,
                                 static_cast<Device>(backend),
@@ -216,12 +222,13 @@ void bind_adjustment(nb::module_& module) {
                                 workspace,
                                 pixel_sigma,
                                 covariances,
-                                fitted_kernel != nullptr ? std::optional(*fitted_kernel) : std::nullopt},
+                                fitted_kernel != nullptr ? std::optional(*fitted_kernel) : std::nullopt,
+                                gps_shift},
                                progress);
           },
           "kernel"_a, "backend"_a, "precision"_a, "linear_solver"_a, "threads"_a, "max_iterations"_a, "tolerance"_a,
           "progress"_a.none(), "device"_a, "workspace"_a.none(), "pixel_sigma"_a, "covariances"_a,
-          "fitted_kernel"_a.none() = nb::none());
+          "fitted_kernel"_a.none() = nb::none(), "gps_shift"_a = true);
   module.def("make_model", make_model, "poses"_a, "fixed_poses"_a, "mounts"_a, "fixed_mounts"_a, "lenses"_a, "images"_a,
              "points"_a, "fixed_points"_a, "indices"_a, "pixels"_a, "source"_a.none(), "priors"_a);
   module.def(

@@ -42,9 +42,9 @@ std::vector<double> lens_covariance(const Setup& setup, Index index, const Reduc
 /// V^-1 + V^-1 W^T Q W V^-1: the point's own uncertainty, and that of the cameras which it follows.
 class PointCovariance {
  public:
-  PointCovariance(const Setup& setup, const State& state, const Cameras& cameras, const ReducedInverse& inverse,
-                  const Summary& summary)
-      : setup_(setup), state_(state), cameras_(cameras), inverse_(inverse), summary_(summary) {}
+  PointCovariance(const Setup& setup, const State& state, const Cameras& cameras, const ImageLinks& links,
+                  const ReducedInverse& inverse, const Summary& summary)
+      : setup_(setup), state_(state), cameras_(cameras), links_(links), inverse_(inverse), summary_(summary) {}
 
   Matrix3 operator()(std::span<const Index> track, const Matrix3& to_world) {
     views_.clear();
@@ -63,7 +63,7 @@ class PointCovariance {
     functional_.terms.clear();
     for (std::size_t k = 0; k < track.size(); ++k) {
       const Matrix3 follows = -summary_.weights[track[k]] * gain * views_[k].by_point.transpose();
-      inverse_.add(functional_, setup_.problem.observations[track[k]].image, follows * views_[k].by_image);
+      links_.add(functional_, setup_.problem.observations[track[k]].image, follows * views_[k].by_image);
     }
     return inverse_.covariance(functional_) + gain * to_world.transpose();
   }
@@ -72,6 +72,7 @@ class PointCovariance {
   const Setup& setup_;
   const State& state_;
   const Cameras& cameras_;
+  const ImageLinks& links_;
   const ReducedInverse& inverse_;
   const Summary& summary_;
   std::vector<Reprojection> views_;
@@ -85,14 +86,15 @@ Covariances find_covariances(const Setup& setup, const State& state, const Reduc
                              StopRequest& stop) {
   const Problem& problem = setup.problem;
   const Cameras cameras = to_cameras(setup, state);
+  const ImageLinks links(setup, state);
   const Matrix3 to_world = slope_of(datum);
   Covariances result{describe_gauge(setup), {}, {}, {}, {}};
   for (Index k = 0; k < cameras.size(); ++k) {
     const auto of = [&](const ByImage& slope) {
       if (!setup.is_observed(k) && !problem.poses[problem.images[k].pose].fixed) return to_covariance(kUnknown);
       Functional functional;
-      inverse.add(functional, k, slope);
-      return to_covariance(variance * inverse.covariance(functional));
+      links.add(functional, k, slope);
+      return to_covariance(variance * inverse.covariance(std::move(functional)));
     };
     result.centres.push_back(of(to_world * antenna_by_image(cameras[k], {0, 0, 0})));
     result.rotations.push_back(of(ByImage::Identity()));
@@ -114,7 +116,7 @@ Covariances find_covariances(const Setup& setup, const State& state, const Reduc
   pool.run(ceil_div(order.members.size(), kGrain), [&](std::size_t part, int worker) {
     if (worker == 0 && stop()) is_stopped = true;
     if (is_stopped) return;
-    PointCovariance of_point(setup, state, cameras, inverse, summary);
+    PointCovariance of_point(setup, state, cameras, links, inverse, summary);
     const auto rest = std::span(order.members).subspan(part * kGrain);
     for (const Index k : rest.first(std::min(kGrain, rest.size())))
       result.points[k] = to_covariance(variance * of_point(tracks.observations(k), to_world));

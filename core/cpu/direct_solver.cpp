@@ -195,11 +195,7 @@ void DirectSolver::complete(const ReducedSystem<HostExecutor>& system) {
 
 ReducedMatrix DirectSolver::take_matrix(const ReducedSystem<HostExecutor>& system) {
   complete(system);
-  const Link* links = system.links().links;
-  return {std::move(matrix_),
-          std::move(position_),
-          {system.damping(), system.damping() + system.size()},
-          {links, links + setup_.links.size()}};
+  return {std::move(matrix_), std::move(position_), {system.damping(), system.damping() + system.size()}};
 }
 
 Step DirectSolver::solve(ReducedSystem<HostExecutor>& system, ThreadPool& pool) {

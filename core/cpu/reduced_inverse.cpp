@@ -4,6 +4,7 @@
 
 #include "adjust/setup/gauge.h"
 #include "cpu/cpu_backend.h"
+#include "cpu/direct_solver.h"
 #include "support/random.h"
 
 namespace ba_gpu {
@@ -21,20 +22,27 @@ int free_motions(const Setup& setup) {
 }  // namespace
 
 std::optional<ReducedInverse> ReducedInverse::make(const Setup& setup, const State& state,
-                                                   const cpu::Weighting& weighting, ThreadPool& pool,
-                                                   StopRequest& stop) {
+                                                   const cpu::Weighting& weighting, ThreadPool& pool, StopRequest& stop,
+                                                   const Border& border) {
   try {
     for (const double damping : {kFaintDamping, 1e2 * kFaintDamping, 1e4 * kFaintDamping}) {
       if (setup.ranks.any(stop())) break;
       std::optional<cpu::ReducedMatrix> reduced = assemble_reduced_matrix(setup, state, weighting, damping, pool);
       if (!reduced) break;
       ReducedInverse inverse(setup, std::move(*reduced));
-      if (setup.ranks.all(inverse.invert(state, damping, pool, stop))) return inverse;
+      if (setup.ranks.all(inverse.invert(state, border, damping, pool, stop))) return inverse;
     }
   } catch (const std::bad_alloc&) {
     if (setup.ranks.are_several()) throw;  // The others are waiting in a sum, and must all be told.
   }
   return std::nullopt;
+}
+
+double ReducedInverse::price(const Setup& setup, ThreadPool& pool) {
+  constexpr double kMostBytes = 16e9, kFactors = 3;  // Inverting takes twice as long as factoring.
+  const auto solver = cpu::DirectSolver::plan(setup, *supported_instruction_sets().front().table, kMostBytes, pool);
+  if (!solver) return HUGE_VAL;
+  return kFactors * solver->price() - (kFactors - 1) * cpu::DirectSolver::assembly_price(setup);
 }
 
 /// Turns, shifts and the scale, as far as they are free.
@@ -89,7 +97,8 @@ ReducedInverse::Vectors<N> ReducedInverse::solve(Vectors<N> right, ThreadPool& p
   return right;
 }
 
-bool ReducedInverse::invert(const State& state, double damping, ThreadPool& pool, StopRequest& stop) {
+bool ReducedInverse::invert(const State& state, const Border& border, double damping, ThreadPool& pool,
+                            StopRequest& stop) {
   const cpu::PassTable& table = *supported_instruction_sets().front().table;
   Eigen::VectorXd held(setup_->unknowns);
   for (Index k = 0; k < setup_->unknowns; ++k) held[reduced_.position[k]] = reduced_.damping[k];
@@ -116,47 +125,49 @@ bool ReducedInverse::invert(const State& state, double damping, ThreadPool& pool
     solved_ = solve(measures, pool);
     drift_ = measures.lazyProduct(solved_.transpose());
   }
+  if (border.coupling.cols() > 0) {
+    Vectors<3> coupling(3, held.size());
+    for (Index k = 0; k < setup_->unknowns; ++k) coupling.col(reduced_.position[k]) = border.coupling.col(k);
+    const Vectors<3> response = solve(coupling, pool);
+    const Spectrum left(border.normal - coupling.lazyProduct(response.transpose()));
+    const double least = kFaintDamping * border.normal.trace();
+    loosened_ = Matrix3(left.with([&](double v) { return 1 / sqrt(at_least(v, least)); })).lazyProduct(response);
+  }
   return reduced_.matrix.invert(table, pool, stop);
 }
 
-void ReducedInverse::add(Functional& functional, Index image, const ByImage& slope) const {
-  const Index first = image * setup_->columns;
-  for (Index k = setup_->row_begin[first]; k < setup_->row_begin[first + setup_->columns]; ++k) {
-    const Link& link = reduced_.links[k];
-    functional.terms.push_back({reduced_.position[link.unknown], link.value * to_vec3(slope.col(link.row - first))});
-  }
-}
-
-Matrix3 ReducedInverse::covariance(Functional& functional) const {
+Matrix3 ReducedInverse::covariance(Functional functional) const {
+  // From here on, a term's unknown is its position in the matrix.
   auto& terms = functional.terms;
-  std::ranges::sort(terms, {}, &Functional::Term::position);
+  for (Functional::Term& term : terms) term.unknown = reduced_.position[term.unknown];
+  std::ranges::sort(terms, {}, &Functional::Term::unknown);
   std::size_t count = 0;
   for (const Functional::Term& term : terms) {
-    if (count > 0 && terms[count - 1].position == term.position) {
+    if (count > 0 && terms[count - 1].unknown == term.unknown) {
       terms[count - 1].slope = terms[count - 1].slope + term.slope;
     } else {
       terms[count++] = term;
     }
   }
-  terms.resize(count);
 
-  Matrix3 half = Matrix3::Zero();
+  Matrix3 half = Matrix3::Zero(), loose = half;
   Matrix<kProbes, 3> probed = Matrix<kProbes, 3>::Zero();
   Matrix<7, 3> moved = Matrix<7, 3>::Zero(), solved = moved;
   for (std::size_t i = 0; i < count; ++i) {
-    const double* row = &reduced_.matrix.at(terms[i].position, terms[0].position);
-    const auto entry = [&](std::size_t j) { return row[cpu::kSquare * (terms[j].position - terms[0].position)]; };
+    const double* row = &reduced_.matrix.at(terms[i].unknown, terms[0].unknown);
+    const auto entry = [&](std::size_t j) { return row[cpu::kSquare * (terms[j].unknown - terms[0].unknown)]; };
     Vec3d sum = entry(i) / 2 * terms[i].slope;
     for (std::size_t j = 0; j < i; ++j) sum = sum + entry(j) * terms[j].slope;
     const Matrix<1, 3> slope = to_eigen(terms[i].slope);
     half.noalias() += to_eigen(sum) * slope;
-    probed.noalias() += probes_.col(terms[i].position) * slope;
+    probed.noalias() += probes_.col(terms[i].unknown) * slope;
+    if (loosened_.cols() > 0) loose.noalias() += loosened_.col(terms[i].unknown) * slope;
     if (motions_.cols() == 0) continue;
-    moved.noalias() += motions_.col(terms[i].position) * slope;
-    solved.noalias() += solved_.col(terms[i].position) * slope;
+    moved.noalias() += motions_.col(terms[i].unknown) * slope;
+    solved.noalias() += solved_.col(terms[i].unknown) * slope;
   }
   half += moved.transpose() * (0.5 * (drift_ * moved) - solved);
-  Matrix3 result = half + half.transpose();
+  Matrix3 result = half + half.transpose() + loose.transpose() * loose;
   for (int axis = 0; axis < 3; ++axis) {
     if (probed.col(axis).squaredNorm() / kProbes <= kUndetermined * 2 * half(axis, axis)) continue;
     for (int k = 0; k < 3; ++k) result(axis, k) = result(k, axis) = NAN;
@@ -165,8 +176,7 @@ Matrix3 ReducedInverse::covariance(Functional& functional) const {
 }
 
 double ReducedInverse::covariance(Index unknown, Index other) const {
-  Functional both{{{reduced_.position[unknown], {1, 0, 0}}, {reduced_.position[other], {0, 1, 0}}}};
-  return covariance(both)(0, 1);
+  return covariance(Functional{{{unknown, {1, 0, 0}}, {other, {0, 1, 0}}}})(0, 1);
 }
 
 }  // namespace ba_gpu

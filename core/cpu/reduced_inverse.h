@@ -1,20 +1,17 @@
 #pragma once
 
+#include "adjust/schur/functional.h"
 #include "cpu/reduced_matrix.h"
-#include "geometry/reprojection.h"
 
 namespace ba_gpu {
 
 /// The factor on variances that assume the stated sigmas. Without redundancy there is no sigma0, and they stand.
 inline double variance_factor(double sigma0) { return std::isnan(sigma0) ? 1 : sigma0 * sigma0; }
 
-/// Up to three values, to first order in the cameras' unknowns.
-struct Functional {
-  struct Term {
-    Index position;  ///< in the matrix
-    Vec3d slope;
-  };
-  std::vector<Term> terms;
+/// Up to three further unknowns, which priors alone see. The whole matrix is [S, B^T; B, N].
+struct Border {
+  Matrix<3, Eigen::Dynamic> coupling;  ///< B, by unknown; empty for no border
+  Matrix3 normal = Matrix3::Zero();    ///< N, with zeros for an unknown that is not there
 };
 
 /// The inverse of the reduced matrix where two images share a point, which is all that the covariance of a camera or
@@ -26,11 +23,12 @@ class ReducedInverse {
  public:
   /// Nothing if the matrix is too large, or if it was stopped.
   static std::optional<ReducedInverse> make(const Setup& setup, const State& state, const cpu::Weighting& weighting,
-                                            ThreadPool& pool, StopRequest& stop);
+                                            ThreadPool& pool, StopRequest& stop, const Border& border = {});
+  /// The work of make(), in matrix-free products; infinite if the matrix is too large.
+  static double price(const Setup& setup, ThreadPool& pool);
 
-  void add(Functional& functional, Index image, const ByImage& slope) const;
-  /// For observations of unit variance. Rows and columns that are undetermined are NaN. It sorts the terms.
-  [[nodiscard]] Matrix3 covariance(Functional& functional) const;
+  /// For observations of unit variance. Rows and columns that are undetermined are NaN.
+  [[nodiscard]] Matrix3 covariance(Functional functional) const;
   /// Between two unknowns of one lens.
   [[nodiscard]] double covariance(Index unknown, Index other) const;
 
@@ -44,7 +42,7 @@ class ReducedInverse {
 
   ReducedInverse(const Setup& setup, cpu::ReducedMatrix reduced) : setup_(&setup), reduced_(std::move(reduced)) {}
 
-  bool invert(const State& state, double damping, ThreadPool& pool, StopRequest& stop);
+  bool invert(const State& state, const Border& border, double damping, ThreadPool& pool, StopRequest& stop);
   [[nodiscard]] Motions gauge_motions(const State& state) const;
   [[nodiscard]] Motions gauge_constraints(const State& state) const;
   template <int N>
@@ -56,6 +54,7 @@ class ReducedInverse {
   Vectors<kProbes> probes_;
   Motions motions_, solved_;                   // G and Q M^T
   Matrix<7, 7> drift_ = Matrix<7, 7>::Zero();  // M Q M^T
+  Vectors<3> loosened_;                        // The border adds this matrix's transpose times itself to the inverse.
 };
 
 }  // namespace ba_gpu

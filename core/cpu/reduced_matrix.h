@@ -9,7 +9,6 @@ struct ReducedMatrix {
   Skyline matrix;
   std::vector<Index> position;  ///< of each unknown in the matrix
   std::vector<double> damping;  ///< by unknown
-  std::vector<Link> links;      ///< as Setup::links, at this state
 };
 
 /// What gives the terms of the objective their weights.

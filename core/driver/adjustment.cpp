@@ -40,15 +40,14 @@ class Adjustment {
   }
 
   Summary run(const BackendFactory& factory) {
-    do {
-      schedule_ = trace_.timed("layout", [&] { return std::make_unique<KernelSchedule>(options_, setup_, pool_); });
-      state_ = minimise_anywhere(trace_.timed("layout", [&] { return factory(setup_, options_.precision, pool_); }));
-      if (state_ && !trace_.timed("finish", [&] { return restore_gauge(setup_, *state_, pool_); })) {
-        faults_.emplace_back(
-            "A held coordinate of a translation has moved, as no scale of the result meets it. The result keeps the "
-            "poses' spread.");
-      }
-    } while (survey_ && trace_.timed("priors", [&] { return review_priors(); }));
+    schedule_ = trace_.timed("layout", [&] { return std::make_unique<KernelSchedule>(options_, setup_, pool_); });
+    state_ = minimise_anywhere(trace_.timed("layout", [&] { return factory(setup_, options_.precision, pool_); }));
+    if (state_ && !trace_.timed("finish", [&] { return restore_gauge(setup_, *state_, pool_); })) {
+      faults_.emplace_back(
+          "A held coordinate of a translation has moved, as no scale of the result meets it. The result keeps the "
+          "poses' spread.");
+    }
+    if (survey_) trace_.timed("priors", [&] { survey_->conclude(state(), schedule_->kernel()); });
     const std::vector<Lens> lenses_before = ties_.lenses;
     const double squares = trace_.timed("finish", [&] { return assess_result(); });
     const double variance = weigh_result(squares, lenses_before);
@@ -89,16 +88,20 @@ class Adjustment {
   /// goes on on the CPU if it may, from the last state that the host holds, and leaves a warning.
   std::optional<State> minimise_anywhere(ChosenBackend chosen) {
     PriorFunction priors;
-    if (survey_) priors = std::bind_front(&survey::Survey::terms, survey_.get());
+    PriorReview review;
+    if (survey_) {
+      priors = std::bind_front(&survey::Survey::terms, survey_.get());
+      review = [&](Minimiser& minimiser) { return trace_.timed("priors", [&] { return review_priors(minimiser); }); };
+    }
     for (Options options = options_;;) {
-      // After lost steps, or for other priors, the count starts again.
+      // After lost steps, the count starts again.
       options.max_iterations =
           options_.max_iterations + std::min(trace_.next_index(), INT_MAX - 1 - options_.max_iterations);
       summary_.backend = chosen.name;
       summary_.backend_detail = chosen.detail;
       running_ = chosen.backend.get();
       try {
-        certainty_ = minimise(setup_, *chosen.backend, priors, *schedule_, options, trace_);
+        certainty_ = minimise(setup_, *chosen.backend, priors, review, *schedule_, options, trace_);
         return trace_.timed("finish", [&] {
           chosen.backend->solvers().use(Method::matrix_free);  // It frees memory for the download.
           return summary_.iterations.size() > 1 ? std::optional(chosen.backend->download()) : std::nullopt;
@@ -127,13 +130,20 @@ class Adjustment {
 
   const State& state() { return state_ ? *state_ : start_.rigids.empty() ? start_ = whole_start(setup_) : start_; }
 
-  bool review_priors() {
-    const bool ran_its_course = summary_.termination == Termination::converged ||
-                                summary_.termination == Termination::stalled ||
-                                (summary_.termination == Termination::max_iterations && options_.max_iterations > 0);
-    if (survey_->review(state(), schedule_->kernel(), schedule_->noise(), ran_its_course, pool_)) return true;
-    if (setup_.ranks.any(stop_.was_seen()) && ran_its_course)
-      trace_.finish(Termination::cancelled, "stopped on request, before the control points were tested for blunders");
+  bool review_priors(Minimiser& minimiser) {
+    const bool has_broken_off =
+        summary_.termination == Termination::cancelled || summary_.termination == Termination::failed;
+    if (has_broken_off || !survey_->wants_review()) return false;
+    const State now = running_->download();
+    NormalEquations* equations = minimiser.solve_undamped(schedule_->kernel(), survey_->fits_shift());
+    if (equations == nullptr) {
+      faults_.emplace_back("The GPS positions and the control could not be tested, as a linear solve failed.");
+      return false;
+    }
+    const survey::Standstill result{now, schedule_->kernel(), schedule_->noise(), *equations};
+    if (survey_->review(result, pool_)) return true;
+    if (setup_.ranks.any(stop_.was_seen()))
+      trace_.finish(Termination::cancelled, "stopped on request, before the priors were tested for blunders");
     return false;
   }
 
@@ -165,21 +175,22 @@ class Adjustment {
     summary_.sigma0 = summary_.redundancy > 0 ? sqrt(chi_squared / static_cast<double>(summary_.redundancy)) : NAN;
     const double found_variance = variance * variance_factor(summary_.sigma0);
     std::vector<double> focal_variances = certainty_.focal_cofactors;
-    for (double& cofactor : focal_variances) cofactor *= found_variance;
+    const std::vector<FocalGroup> groups = focal_groups(setup_);
+    for (std::size_t k = 0; k < focal_variances.size(); ++k) {
+      if (survey_) focal_variances[k] += survey_->shift_cofactor(groups[k].direction(setup_));
+      focal_variances[k] *= found_variance;
+    }
     report_lenses(setup_, lenses_before, focal_variances, summary_);
     return found_variance;
   }
 
   void add_covariances(double variance) {
-    std::optional<ReducedInverse> own;
-    if (!survey_)
-      own = ReducedInverse::make(setup_, state(), {schedule_->kernel(), schedule_->noise(), {}}, pool_, stop_);
-    const ReducedInverse* inverse = survey_ ? survey_->inverse(state(), schedule_->kernel(), schedule_->noise(), pool_)
-                                    : own   ? &*own
-                                            : nullptr;
+    const std::optional<ReducedInverse> inverse =
+        survey_ ? survey_->invert(state(), schedule_->kernel(), schedule_->noise(), pool_)
+                : ReducedInverse::make(setup_, state(), {schedule_->kernel(), schedule_->noise(), {}}, pool_, stop_);
     const Similarity datum = survey_ ? survey_->datum() : Similarity{Rigid().rotation, 1 / setup_.conditioning.scale};
     try {
-      if (inverse != nullptr)
+      if (inverse)
         summary_.covariances = find_covariances(setup_, state(), *inverse, summary_, datum, variance, pool_, stop_);
     } catch (const std::bad_alloc&) {
       if (setup_.ranks.are_several()) throw;

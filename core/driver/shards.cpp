@@ -36,7 +36,7 @@ void check_shards_agree(const Problem& shard, const Options& options, Ranks& ran
 
   Fingerprint settings;
   settings.add(options.kernel, options.backend, options.precision, options.linear_solver, options.max_iterations,
-               options.tolerance, options.pixel_sigma, options.covariances);
+               options.tolerance, options.pixel_sigma, options.covariances, options.gps_shift);
   require(settings.add(options.fitted_kernel ? options.fitted_kernel->weight(1) : -1.0), "options");
   if (!ranks.agree_on(Fingerprint().add(std::string_view(supported_instruction_sets().front().name)).value())) {
     throw BackendError(

@@ -65,7 +65,7 @@ PriorModel::PriorModel(const Problem& problem, const Split& split, const Setup& 
 
 Reprojection PriorModel::reproject(Index mark, const Cameras& cameras, const Vec3d& position) const {
   Reprojection seen(setup.family, cameras[setup.priors.mark_image[mark]], position, pixels[mark]);
-  const double gain = 1 / priors.points[setup.priors.mark_point[mark]].mark_sigma_px;
+  const double gain = 1 / mark_sigma(setup.priors.mark_point[mark]);
   seen.residual *= gain, seen.by_point *= gain, seen.by_image *= gain;
   return seen;
 }
@@ -73,8 +73,8 @@ Reprojection PriorModel::reproject(Index mark, const Cameras& cameras, const Vec
 Anchor PriorModel::fix(Index prior, const Cameras& cameras) const {
   const CentrePrior& given = priors.centres[prior];
   const Camera<double>& camera = cameras[given.image];
-  return {camera.centre, transpose(camera.rotation) * to_vec(given.lever_arm), to_vec(given.position),
-          fix_information_[prior]};
+  return {camera.centre, transpose(camera.rotation) * to_vec(given.lever_arm), to_vec(given.position) - to_vec3(shift),
+          fix_information_[prior] / noise[kFix].value()};
 }
 
 ByImage PriorModel::fix_by_image(Index prior, const Cameras& cameras, const Similarity& datum) const {
@@ -83,7 +83,9 @@ ByImage PriorModel::fix_by_image(Index prior, const Cameras& cameras, const Simi
 }
 
 Anchor PriorModel::coordinate(Index point, const Vec3d& position) const {
-  return {position, {0, 0, 0}, to_vec(priors.points[point].position), point_information_[point]};
+  const PointPrior& given = priors.points[point];
+  const double factor = given.is_check ? std::max(1.0, noise[kCoordinate].value()) : noise[kCoordinate].value();
+  return {position, {0, 0, 0}, to_vec(given.position), point_information_[point] / factor};
 }
 
 Index PriorModel::kept_marks(Index point) const {
@@ -105,17 +107,23 @@ PriorModel::PointNormal PriorModel::of_marks(Index point, const Cameras& cameras
 PriorModel::PointNormal PriorModel::of_all(Index point, const Cameras& cameras, const Placement& placement) const {
   PointNormal normal = of_marks(point, cameras, placement.points[point]);
   if (!uses_coordinate(point)) return normal;
-  const Matrix3 slope = slope_of(placement.datum), weighted = slope.transpose() * point_information_[point];
+  const Anchor anchor = coordinate(point, placement.points[point]);
+  const Matrix3 slope = slope_of(placement.datum), weighted = slope.transpose() * anchor.information;
   normal.matrix += weighted * slope;
-  normal.pull -= weighted * coordinate(point, placement.points[point]).error(placement.datum);
+  normal.pull -= weighted * anchor.error(placement.datum);
   return normal;
 }
 
-std::vector<Anchor> PriorModel::anchors(const Cameras& cameras, const Placement& placement) const {
+std::vector<Anchor> PriorModel::fix_anchors(const Cameras& cameras) const {
   std::vector<Anchor> all;
   for (Index k = 0; k < priors.centres.size(); ++k) {
     if (uses_fix(k)) all.push_back(fix(k, cameras));
   }
+  return all;
+}
+
+std::vector<Anchor> PriorModel::control_anchors(const Cameras& cameras, const Placement& placement) const {
+  std::vector<Anchor> all;
   // A control point misses by as much as its marks alone would, as surely as they and its coordinates together allow.
   // It pulls where it stands, which makes the slope that of the whole objective.
   const Matrix3 back = 1 / (placement.datum.scale * placement.datum.scale) * slope_of(placement.datum).transpose();
@@ -130,6 +138,23 @@ std::vector<Anchor> PriorModel::anchors(const Cameras& cameras, const Placement&
     anchor.information = on_measured_axes(anchor.information, 0.5 * (both + both.transpose()));
   }
   return all;
+}
+
+std::vector<Anchor> PriorModel::anchors(const Cameras& cameras, const Placement& placement) const {
+  std::vector<Anchor> all = fix_anchors(cameras);
+  std::ranges::move(control_anchors(cameras, placement), std::back_inserter(all));
+  return all;
+}
+
+Eigen::Array3d PriorModel::shift_axes() const {
+  Matrix3 of_fixes = Matrix3::Zero(), of_control = Matrix3::Zero();
+  for (Index k = 0; k < priors.centres.size(); ++k) {
+    if (uses_fix(k)) of_fixes += fix_information_[k];
+  }
+  for (Index k = 0; k < priors.points.size(); ++k) {
+    if (uses_coordinate(k) && kept_marks(k) > 0) of_control += point_information_[k];
+  }
+  return measured_axes(of_fixes) * measured_axes(of_control);
 }
 
 void PriorModel::place_points(const Cameras& cameras, Placement& placement) const {
@@ -181,9 +206,9 @@ PriorTerms PriorModel::terms(const Cameras& cameras, const Placement& placement,
   const Matrix3 even = variance * Matrix3::Identity();
   for (Index k = 0; k < priors.centres.size(); ++k) {
     if (!uses_fix(k)) continue;
+    const Anchor anchor = fix(k, cameras);
     SumsOfImage(terms, priors.centres[k].image, columns)
-        .add(fix_by_image(k, cameras, placement.datum), variance * fix_information_[k],
-             fix(k, cameras).error(placement.datum));
+        .add(fix_by_image(k, cameras, placement.datum), variance * anchor.information, anchor.error(placement.datum));
   }
   for (const LensRow& row : lens_rows_) {
     ByImage rows = ByImage::Zero();

@@ -4,6 +4,7 @@
 
 #include "adjust/schur/prior_system.h"
 #include "adjust/setup/gauge.h"
+#include "adjust/tuning/variance_factor.h"
 #include "geometry/reprojection.h"
 #include "priors/datum.h"
 #include "priors/split.h"
@@ -15,11 +16,13 @@ struct Placement {
   std::vector<Vec3d> points;  ///< of each point prior, conditioned
 };
 
-/// What takes no part, by kind of measurement: the position of a centre prior, that of a point prior, and a mark.
+/// The kinds of measurement: the position of a centre prior, that of a point prior, and a mark.
 enum Kind { kFix, kCoordinate, kMark, kKinds };
+inline constexpr std::array<Kind, kKinds> kAllKinds{kFix, kCoordinate, kMark};
+/// What takes no part.
 using Rejections = std::array<std::vector<bool>, kKinds>;
 
-/// Everything here is over its sigma, so sums are chi-squared.
+/// Everything here is over its sigma, with the factor of its kind, so sums are chi-squared.
 class PriorModel {
  public:
   PriorModel(const Problem& problem, const Split& split, const Setup& setup);
@@ -29,8 +32,12 @@ class PriorModel {
   [[nodiscard]] double chi_squared(const Cameras& cameras, const Placement& placement) const;
   /// For an objective in which chi-squared counts `variance` times.
   [[nodiscard]] PriorTerms terms(const Cameras& cameras, const Placement& placement, double variance) const;
-  /// The fixes and control points that take part.
+  /// The fixes that take part, the control points that do, and both.
+  [[nodiscard]] std::vector<Anchor> fix_anchors(const Cameras& cameras) const;
+  [[nodiscard]] std::vector<Anchor> control_anchors(const Cameras& cameras, const Placement& placement) const;
   [[nodiscard]] std::vector<Anchor> anchors(const Cameras& cameras, const Placement& placement) const;
+  /// 1 for each axis that both fixes and control points measure, and 0 for the others.
+  [[nodiscard]] Eigen::Array3d shift_axes() const;
   /// What was measured and kept, less what the control points absorb.
   [[nodiscard]] long long redundancy() const;
 
@@ -54,6 +61,9 @@ class PriorModel {
   }
   [[nodiscard]] Range marks_of(Index point) const { return Ranges{setup.priors.point_begin.data()}(point); }
   [[nodiscard]] Index kept_marks(Index point) const;
+  [[nodiscard]] double mark_sigma(Index point) const {
+    return priors.points[point].mark_sigma_px * sqrt(noise[kMark].value());
+  }
   [[nodiscard]] Freedom freedom() const { return {gauge.turns, gauge.scales}; }
 
   const Priors& priors;
@@ -63,6 +73,8 @@ class PriorModel {
   const Similarity input;     ///< from the conditioned frame to the input's
   std::vector<Vec2d> pixels;  ///< of the marks
   Rejections rejected;
+  std::array<VarianceFactor, kKinds> noise;
+  Vector3 shift = Vector3::Zero();  ///< what is taken from every fix
 
  private:
   /// A lens prior whose parameter is refined.

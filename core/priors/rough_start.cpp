@@ -4,6 +4,7 @@
 
 #include "adjust/tuning/retriangulation.h"
 #include "geometry/camera_models.h"
+#include "priors/screening.h"
 #include "support/statistics.h"
 
 namespace ba_gpu::survey {
@@ -30,7 +31,7 @@ class RoughStart {
         tie_miss_px_(typical_miss_px(model.setup, cameras)),
         placement_{model.input, {}} {}
 
-  Placement run() {
+  Placement run(bool may_shift) {
     std::vector<Anchor> fixes, control;
     std::vector<Index> fix_ids, control_ids, unplaced;
     for (Index k = 0; k < model_.priors.centres.size(); ++k) {
@@ -50,15 +51,21 @@ class RoughStart {
     }
 
     if (model_.has_free_datum) {
-      std::vector<Anchor> all = fixes;
-      all.insert(all.end(), control.begin(), control.end());
+      // Where the two kinds may differ by a shift, the larger one decides.
+      const bool has_more_fixes = fixes.size() >= control.size();
+      std::vector<Anchor> all = has_more_fixes ? fixes : control;
+      if (!may_shift || all.size() < 3) std::ranges::copy(has_more_fixes ? control : fixes, std::back_inserter(all));
       placement_.datum = rough_datum(all, model_.input, model_.freedom());
     }
     // GPS and control often disagree by a shift, of the height's datum above all, so each is judged by its own kind.
     reject_gross(fixes, fix_ids, kFix, fixes.size());
     reject_gross(fixes, fix_ids, kFix, kNeighbours);
     reject_gross(control, control_ids, kCoordinate, control.size());
+    start_noise_of_marks(unplaced);
+    if (may_shift && !fixes.empty() && !control.empty()) start_shift(control);
     for (const Index k : unplaced) place_at_target(k);
+    model_.place(cameras_, placement_);
+    start_noise_of_positions();
     model_.place(cameras_, placement_);
     return placement_;
   }
@@ -67,11 +74,60 @@ class RoughStart {
   /// A bent model misses its fixes smoothly, so a jump shows against the images on either side, too.
   static constexpr std::size_t kNeighbours = 4;
 
+  [[nodiscard]] Vector3 median_error(std::span<const Anchor> anchors) const {
+    Vector3 result;
+    for (int axis = 0; axis < 3; ++axis) {
+      std::vector<double> errors;
+      for (const Anchor& anchor : anchors) {
+        if (anchor.information(axis, axis) > 0) errors.push_back(anchor.error(placement_.datum)[axis]);
+      }
+      result[axis] = median(std::move(errors));
+    }
+    return result;
+  }
+
+  /// The datum is the control's, and the shift what the fixes then lack.
+  void start_shift(const std::vector<Anchor>& control) {
+    const Eigen::Array3d axes = model_.shift_axes();
+    if (model_.has_free_datum)
+      placement_.datum.to = placement_.datum.to - to_vec3(axes * median_error(control).array());
+    model_.shift = -axes * median_error(model_.fix_anchors(cameras_)).array();
+  }
+
+  void start_noise_of_marks(const std::vector<Index>& unplaced) {
+    std::vector<double> misfits;
+    for (Index mark = 0; mark < model_.pixels.size(); ++mark) {
+      const Index point = model_.setup.priors.mark_point[mark];
+      if (model_.rejected[kMark][mark] || std::ranges::binary_search(unplaced, point)) continue;
+      const Vector3 error = model_.reproject(mark, cameras_, placement_.points[point]).residual;
+      misfits.push_back(over_median(error.squaredNorm(), 2));
+    }
+    model_.noise[kMark].start(median(std::move(misfits)));
+  }
+
+  void start_noise_of_positions() {
+    const auto misfit_of = [&](const std::vector<Anchor>& anchors) {
+      std::vector<double> misfits;
+      for (const Anchor& anchor : anchors) {
+        const Vector3 error = anchor.error(placement_.datum);
+        const auto dimensions = static_cast<int>(measured_axes(anchor.information).sum());
+        misfits.push_back(over_median(error.dot(anchor.information * error), dimensions));
+      }
+      return median(std::move(misfits));
+    };
+    // The shift may as well be a fault of the start, such as a wrong focal length, which the fixes must not hold it to.
+    const std::vector<Anchor> fixes = model_.fix_anchors(cameras_);
+    double of_shift = 0;
+    for (const Anchor& fix : fixes) of_shift += model_.shift.dot(fix.information * model_.shift);
+    model_.noise[kFix].start(std::max(misfit_of(fixes), of_shift));
+    model_.noise[kCoordinate].start(misfit_of(model_.control_anchors(cameras_, placement_)));
+  }
+
   /// In units of what is gross.
   [[nodiscard]] double miss(Index mark, const Vec3d& position) const {
     const Camera<double>& camera = cameras_[model_.setup.priors.mark_image[mark]];
     if (triangulation::is_behind<Family::general>(camera, camera.to_local(position))) return HUGE_VAL;
-    const double sigma = model_.priors.points[model_.setup.priors.mark_point[mark]].mark_sigma_px;
+    const double sigma = model_.mark_sigma(model_.setup.priors.mark_point[mark]);
     return model_.reproject(mark, cameras_, position).residual.norm() /
            (2 * kGross * std::max(1.0, tie_miss_px_ / sigma));
   }
@@ -114,8 +170,7 @@ class RoughStart {
     for (Index mark = first; mark < last; ++mark) best = miss(mark, position) < miss(best, position) ? mark : best;
     for (Index mark = first; mark < last; ++mark)
       model_.rejected[kMark][mark] = mark != best && !(miss(mark, position) < 1);
-    const double pixels =
-        model_.reproject(best, cameras_, position).residual.norm() * model_.priors.points[point].mark_sigma_px;
+    const double pixels = model_.reproject(best, cameras_, position).residual.norm() * model_.mark_sigma(point);
     if (std::isfinite(miss(best, position)) && pixels < kFar * model_.setup.reach_px) return;
     model_.rejected[kCoordinate][point] = !model_.priors.points[point].is_check;
     const Camera<double>& camera = cameras_[model_.setup.priors.mark_image[best]];
@@ -130,13 +185,8 @@ class RoughStart {
     std::vector<double> misses;
     Vector3 usual = Vector3::Zero();
     for (std::size_t k = 0; k < anchors.size(); ++k) {
-      for (int axis = 0; axis < 3 && (k == 0 || reach < anchors.size()); ++axis) {
-        std::vector<double> errors;
-        for (std::size_t at = k - std::min(k, reach); at < std::min(k + reach + 1, anchors.size()); ++at) {
-          if (anchors[at].information(axis, axis) > 0) errors.push_back(anchors[at].error(placement_.datum)[axis]);
-        }
-        usual[axis] = median(std::move(errors));
-      }
+      const std::size_t first = k - std::min(k, reach), last = std::min(k + reach + 1, anchors.size());
+      if (k == 0 || reach < anchors.size()) usual = median_error(std::span(anchors).subspan(first, last - first));
       const Vector3 error = anchors[k].error(placement_.datum) - usual;
       // Among a few, the three that made the datum are the median, and fit however bent the model is.
       const bool may_be_bending = anchors.size() < kEnough && error.norm() < 0.1 * placement_.datum.scale;
@@ -156,6 +206,8 @@ class RoughStart {
 
 }  // namespace
 
-Placement rough_start(PriorModel& model, const Cameras& cameras) { return RoughStart(model, cameras).run(); }
+Placement rough_start(PriorModel& model, const Cameras& cameras, bool may_shift) {
+  return RoughStart(model, cameras).run(may_shift);
+}
 
 }  // namespace ba_gpu::survey

@@ -3,94 +3,100 @@
 #include "support/statistics.h"
 
 namespace ba_gpu::survey {
-namespace {
-
-/// The medians of chi-squared with three and two degrees of freedom.
-constexpr std::array<double, kKinds> kMedians{2.37, 2.37, 1.39};
-/// Among fewer, one blunder raises the statistics of most, and hides behind their median.
-constexpr std::size_t kFew = 30;
-
-}  // namespace
-
-double test_statistic(const Vector3& error, const Matrix3& information, const Matrix3& adjusted, bool took_part) {
-  constexpr double kUnchecked = 1e-5;  // The share of an error that would show in its residual.
-  const Matrix3 known = on_measured_axes(information, adjusted);
-  if (!known.allFinite()) return 0;
-  const Matrix3 whiten = Spectrum(information).with([](double v) { return sqrt(at_least(v, 0.0)); });
-  const Matrix3 left = Matrix3::Identity() + (took_part ? -1 : 1) * (whiten * known * whiten);
-  const Matrix3 weight = Spectrum(left).with([](double v) { return v > kUnchecked ? 1 / v : 0; });
-  return (whiten * error).dot(weight * (whiten * error));
-}
 
 Screening::Screening(PriorModel& model) : model_(model) {
-  for (const Kind kind : {kFix, kCoordinate, kMark}) is_cleared_[kind].resize(model.rejected[kind].size());
+  for (const Kind kind : kAllKinds) is_cleared_[kind].resize(model.rejected[kind].size());
 }
 
-void Screening::test(const Cameras& cameras, const Placement& placement, const ControlCovariance* covariance) {
-  for (const Kind kind : {kFix, kCoordinate, kMark}) {
+void Screening::test(const Measurements& all) {
+  for (const Kind kind : kAllKinds) {
     std::vector<double> kept;
-    statistics_[kind].assign(model_.rejected[kind].size(), -1);
-    for (Index k = 0; k < statistics_[kind].size(); ++k) {
-      const bool took_part = !model_.rejected[kind][k];
-      Matrix3 adjusted = Matrix3::Zero();
-      if (kind == kMark) {
-        if (covariance != nullptr) adjusted = covariance->of_mark(k);
-        const Vector3 error =
-            model_.reproject(k, cameras, placement.points[model_.setup.priors.mark_point[k]]).residual;
-        statistics_[kind][k] = test_statistic(error, Vector3(1, 1, 0).asDiagonal(), adjusted, took_part);
-      } else {
-        if (kind == kFix ? !model_.setup.is_observed(model_.priors.centres[k].image) : model_.priors.points[k].is_check)
-          continue;
-        if (covariance != nullptr) adjusted = kind == kFix ? covariance->of_fix(k) : covariance->of_point(k);
-        const Anchor anchor = kind == kFix ? model_.fix(k, cameras) : model_.coordinate(k, placement.points[k]);
-        statistics_[kind][k] = test_statistic(anchor.error(placement.datum), anchor.information, adjusted, took_part);
-      }
-      if (took_part) kept.push_back(statistics_[kind][k]);
+    statistics_[kind].clear();
+    for (const Measurement& one : all[kind]) {
+      const double statistic = statistics_[kind].emplace_back(one.statistic());
+      if (one.takes_part && statistic > 0) kept.push_back(over_median(statistic, one.dimensions()));
     }
-    misfits_[kind] = std::max(1.0, median(std::move(kept)) / kMedians[kind]);
+    const double gross = kBlunder * median(std::move(kept));
+    double sum = 0, dimensions = 0;
+    for (std::size_t k = 0; k < all[kind].size(); ++k) {
+      if (!all[kind][k].takes_part || !(statistics_[kind][k] > 0 && statistics_[kind][k] < gross)) continue;
+      sum += statistics_[kind][k];
+      dimensions += all[kind][k].dimensions();
+    }
+    misfits_[kind] = dimensions > 0 ? sum / dimensions : 0;
   }
 }
 
-bool Screening::revise() { return reject(false) || take_back() || reject(true); }
+/// What is within its stated sigma is never a blunder. On trial, it need not be beyond the rest of its kind.
+double Screening::limit(Kind kind, bool on_trial) const {
+  constexpr double kRefuted = 4, kMostDoubt = 16;  // Twice the stated sigma; and twenty sigmas in place of five.
+  const VarianceFactor& noise = model_.noise[kind];
+  const double least = kBlunder * std::max(1.0, 1 / noise.value());
+  if (on_trial) return least;
+  if (misfits_[kind] * noise.value() < kRefuted) return std::max(least, kBlunder * misfits_[kind]);
+  // The misfit is then all that is known of the noise. This is about the quantile of Fisher's F that is as rare.
+  const double degrees = noise.redundancy() + 0.5;
+  const double doubt = std::min(degrees * std::expm1(kBlunder / degrees) / kBlunder, kMostDoubt);
+  return std::max(least, kBlunder * misfits_[kind] * doubt);
+}
 
-/// A blunder raises its neighbours' statistics too, so only the worst goes, or the worst fixes. On trial, it need only
-/// be beyond its stated sigma, and stays out if the others then turn out to be far better than it.
+/// Among so few, one blunder raises the statistics of most, and hides behind their median.
+bool Screening::has_few(Kind kind) const {
+  constexpr std::ptrdiff_t kFew = 30;
+  return std::ranges::count(model_.rejected[kind], false) < kFew;
+}
+
+/// The statistic, or 0 for what may not be left out.
+double Screening::suspicion(Kind kind, Index k) const {
+  if (model_.rejected[kind][k] || is_cleared_[kind][k]) return 0;
+  if (kind == kCoordinate && !model_.uses_coordinate(k)) return 0;
+  if (kind != kMark) return statistics_[kind][k];
+  // A mark that only shares in the misfit of its point's coordinates is not at fault. With one mark, both look the
+  // same.
+  const Index point = model_.setup.priors.mark_point[k];
+  const bool shares = model_.uses_coordinate(point) && statistics_[kCoordinate][point] > 0.99 * statistics_[kind][k];
+  return shares ? 0 : statistics_[kind][k];
+}
+
+/// One on trial stays out if the others then turn out to be far better than it.
 bool Screening::reject(bool on_trial) {
   Kind worst_kind = kKinds;
   Index worst_item = 0;
   double worst = 0;
-  for (const Kind kind : {kFix, kCoordinate, kMark}) {
-    const auto count = static_cast<std::size_t>(std::ranges::count(model_.rejected[kind], false));
-    const bool may_go = !on_trial || (count < kFew && !lost_a_trial_[kind]);
+  for (const Kind kind : kAllKinds) {
+    if (on_trial && (!has_few(kind) || lost_a_trial_[kind])) continue;
     for (Index k = 0; k < statistics_[kind].size(); ++k) {
-      if (!is_open(kind, k)) continue;
-      // With one mark, a wrong coordinate and a wrong mark look the same.
-      const double statistic = statistics_[kind][k] * (kind == kMark ? 0.99 : 1);
-      // A mark that only shares in a worse misfit of its point's coordinates is not at fault.
-      if (kind == kMark && is_in_doubt(model_.setup.priors.mark_point[k], statistic)) continue;
-      if (may_go && statistic > std::max(worst, kBlunder * (on_trial ? 1 : misfits_[kind])))
-        worst = statistic, worst_kind = kind, worst_item = k;
+      if (suspicion(kind, k) > std::max(worst, limit(kind, on_trial)))
+        worst = suspicion(kind, k), worst_kind = kind, worst_item = k;
     }
   }
   if (worst_kind == kKinds) return false;
-  model_.rejected[worst_kind][worst_item] = true;
   had_a_trial_[worst_kind] = on_trial;
-  for (Index k = 0; worst_kind == kFix && !on_trial && k < statistics_[kFix].size(); ++k) {
-    if (is_open(kFix, k) && statistics_[kFix][k] > std::max(worst / 4, kBlunder * misfits_[kFix]))
-      model_.rejected[kFix][k] = true;
-  }
+  // A blunder raises the statistics of others too, but among many hardly to a quarter of its own.
+  if (!has_few(worst_kind)) reject_batch(worst_kind, std::max(worst / 4, limit(worst_kind)));
+  model_.rejected[worst_kind][worst_item] = true;
   return true;
 }
 
-bool Screening::is_in_doubt(Index point, double least) const {
-  return model_.uses_coordinate(point) && statistics_[kCoordinate][point] > least;
+/// The marks of one point do not check each other that well, so only the worst of them goes.
+void Screening::reject_batch(Kind kind, double least) {
+  const std::vector<double>& statistics = statistics_[kind];
+  std::vector<Index> batch;
+  for (Index k = 0; k < statistics.size(); ++k) {
+    if (!(suspicion(kind, k) > least)) continue;
+    const auto [first, last] = kind == kMark ? model_.marks_of(model_.setup.priors.mark_point[k]) : Range{k, k + 1};
+    bool is_worst = true;
+    for (Index other = first; other < last; ++other) is_worst &= suspicion(kind, other) <= statistics[k];
+    if (is_worst) batch.push_back(k);
+  }
+  for (const Index k : batch) model_.rejected[kind][k] = true;
 }
 
 bool Screening::take_back() {
   bool changed = false;
-  for (const Kind kind : {kFix, kCoordinate, kMark}) {
+  for (const Kind kind : kAllKinds) {
     for (Index k = 0; k < statistics_[kind].size(); ++k) {
-      if (!model_.rejected[kind][k] || statistics_[kind][k] > kBlunder * misfits_[kind]) continue;
+      if (!model_.rejected[kind][k] || !(statistics_[kind][k] <= limit(kind))) continue;
       model_.rejected[kind][k] = false;
       is_cleared_[kind][k] = changed = true;
       lost_a_trial_[kind] = lost_a_trial_[kind] || had_a_trial_[kind];

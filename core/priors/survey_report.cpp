@@ -25,14 +25,11 @@ std::string Survey::name_of(Index point) const {
                      prior.name.empty() ? std::to_string(prior.point) : prior.name);
 }
 
-Matrix3 Survey::covariance_of(Index point) const {
-  if (!inverse_ || !is_placed(point)) return Matrix3::Constant(NAN);
-  return ControlCovariance{model_, cameras_, placement_, *inverse_, variance_}.of_point(point);
-}
-
 void Survey::report(Summary& summary) const {
   const Priors& priors = model_.priors;
-  summary.initial_cost += variance_ * model_.chi_squared(start_, start_placement_) / 2;
+  Placement at_start = start_placement_;
+  model_.place(start_, at_start);
+  summary.initial_cost += variance_ * model_.chi_squared(start_, at_start) / 2;
   summary.final_cost += variance_ * chi_squared() / 2;
   for (Index k = 0; k < priors.centres.size(); ++k)
     summary.centre_priors.push_back({measured_error(model_.fix(k, cameras_), datum()), model_.rejected[kFix][k]});
@@ -46,20 +43,22 @@ void Survey::report(Summary& summary) const {
     summary.unobserved_points -= split_.marks[k].empty() ? 0 : model_.setup.ranks.size();
     if (!summary.covariances.points.empty())
       summary.covariances.points[priors.points[k].point] =
-          to_covariance(variance_factor(summary.sigma0) * covariance_of(k));
+          to_covariance(variance_factor(summary.sigma0) * point_covariances_[k]);
   }
   split_.merge(summary.inliers, [&](std::size_t mark) { return !model_.rejected[kMark][mark]; });
   split_.merge(summary.weights, [&](std::size_t mark) {
-    const double sigma = priors.points[split_.shape.mark_point[mark]].mark_sigma_px;
+    const double sigma = model_.mark_sigma(split_.shape.mark_point[mark]);
     return model_.rejected[kMark][mark] ? 0.0F : static_cast<float>(variance_ / (sigma * sigma));
   });
-  warn(summary);
+  summary.warnings.insert(summary.warnings.end(), warnings_.begin(), warnings_.end());
+  warn_of_blunders(summary);
+  report_noise(summary);
+  report_shift(summary);
   warn_of_check_points(summary);
 }
 
-void Survey::warn(Summary& summary) const {
+void Survey::warn_of_blunders(Summary& summary) const {
   std::vector<std::string>& warnings = summary.warnings;
-  warnings.insert(warnings.end(), datum_warnings_.begin(), datum_warnings_.end());
   std::vector<Index> jumps;
   double furthest = 0;
   for (Index k = 0; k < summary.centre_priors.size(); ++k) {
@@ -82,32 +81,59 @@ void Survey::warn(Summary& summary) const {
     }
     for (auto [mark, last] = model_.marks_of(k); mark < last; ++mark) {
       if (!model_.rejected[kMark][mark]) continue;
-      const double miss = model_.reproject(mark, cameras_, placement_.points[k]).residual.norm() *
-                          model_.priors.points[k].mark_sigma_px;
+      const double miss = model_.reproject(mark, cameras_, placement_.points[k]).residual.norm() * model_.mark_sigma(k);
       warnings.push_back(fmt::format(
           "The mark of {} in {} is a blunder, off by {:.3g} px, and was left out. It may be on another target.",
           name_of(k), list_images({split_.shape.mark_image[mark]}, options_), miss));
     }
   }
-  constexpr double kUnderstated = 3;  // In sigmas.
-  constexpr std::array<const char*, kKinds> kNames{"GPS positions", "control points", "marks"};
-  for (const Kind kind : {kFix, kCoordinate, kMark}) {
-    if (screening_.misfit(kind) < kUnderstated * kUnderstated) continue;
-    warnings.push_back(fmt::format(
-        "The {} typically miss by {:.0f} times their sigma, and bend the model. Give a larger sigma, or check "
-        "their coordinate system and the camera model.",
-        kNames[kind], sqrt(screening_.misfit(kind))));
+}
+
+void Survey::report_noise(Summary& summary) const {
+  constexpr double kUnderstated = 4;  // Twice the sigma.
+  struct Words {
+    const char *key, *name, *causes;
+  };
+  constexpr std::array<Words, kKinds> kWords{{
+      {"gps", "GPS positions", "the lever arm, a delay of the trigger and the camera model"},
+      {"control", "control points", "their coordinate system, their heights and the camera model"},
+      {"marks", "marks", "that they were made on these images, and the camera model"},
+  }};
+  for (const Kind kind : kAllKinds) {
+    const VarianceFactor& noise = model_.noise[kind];
+    if (model_.rejected[kind].empty()) continue;
+    summary.noise.push_back({kWords[kind].key, sqrt(noise.estimate()), sqrt(noise.value()), noise.redundancy()});
+    if (noise.value() < kUnderstated) continue;
+    summary.warnings.push_back(fmt::format(
+        "The {} miss by {:.{}f} times their sigma, so they were given that much less weight. If their sigma is right, "
+        "check {}.",
+        kWords[kind].name, sqrt(noise.value()), noise.value() < 100 ? 1 : 0, kWords[kind].causes));
   }
+}
+
+void Survey::report_shift(Summary& summary) const {
+  constexpr double kFarAcross = 20;  // In metres. A receiver without corrections stays within it.
+  constexpr int kFewestControl = 3;
+  if (!fits_shift()) return;
+  const Vector3 sigmas = shift_ ? Vector3(shift_->covariance.diagonal().cwiseSqrt()) : Vector3::Constant(NAN);
+  summary.gps_shift = {to_array(to_vec3(model_.shift)), to_array(to_vec3(sigmas))};
+  const bool has_few = model_.control_anchors(cameras_, placement_).size() < kFewestControl;
+  if (!has_few && model_.shift.head<2>().norm() < kFarAcross) return;
+  summary.warnings.push_back(fmt::format(
+      "The GPS positions and the control differ by a shift of {:.3g} m, and the model follows the control. {}",
+      model_.shift.norm(),
+      has_few ? "With under three control points, a slip in their coordinates would look the same."
+              : "That is more than a receiver's error, so check the coordinate system of both."));
 }
 
 void Survey::warn_of_check_points(Summary& summary) const {
   // Twice a blunder's five sigmas, since no covariance knows of the systematic errors that every real block has.
   constexpr double kFarBeyond = 4 * Screening::kBlunder;
-  for (Index k = 0; k < model_.priors.points.size(); ++k) {
-    if (!model_.priors.points[k].is_check) continue;
-    const Anchor anchor = model_.coordinate(k, placement_.points[k]);
-    const double statistic = test_statistic(anchor.error(datum()), anchor.information,
-                                            variance_factor(summary.sigma0) * covariance_of(k), false);
+  for (Index k = 0; k < coordinates_.size(); ++k) {
+    if (!model_.priors.points[k].is_check || !is_placed(k)) continue;
+    Measurement check = coordinates_[k];
+    check.leverage *= variance_factor(summary.sigma0);
+    const double statistic = check.statistic();
     if (statistic < kFarBeyond) continue;
     summary.warnings.push_back(fmt::format(
         "The error of {}, {:.3g} m, is {:.0f} times what the covariances predict. Check its coordinates; if they "

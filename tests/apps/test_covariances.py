@@ -69,6 +69,32 @@ def test_every_kind_of_prior_against_a_dense_inverse():
     assert_matches(problem, summary, jacobian, residuals, np.eye(jacobian.shape[1]))
 
 
+def test_a_shift_of_the_gps_against_a_dense_inverse():
+    block = make_block(1, strips=2, length=3, count=70)
+    block.add_gps(0.05)
+    block.add_control(2, 0.05)
+    problem = block.problem
+    for prior in problem.centre_priors:
+        prior.position += (2, -1, 30)
+    block.move_anywhere()
+    summary = ba_gpu.solve(problem, pixel_sigma=0.5, **EXACT)
+    for prior in problem.centre_priors:
+        prior.position -= summary.gps_shift.shift
+        prior.covariance = 0.05**2 * np.eye(3)
+    jacobian, residuals = linearise(problem, 0.5)
+    by_shift = np.zeros((len(residuals), 3))
+    by_shift[problem.pixels.size :][:18] = np.tile(np.eye(3) / 0.05, (6, 1))
+    jacobian = np.hstack([jacobian, by_shift])
+    assert_matches(problem, summary, jacobian, residuals, np.eye(jacobian.shape[1]))
+    inverse = np.linalg.pinv(jacobian, 1e-14)
+    sigmas = np.linalg.norm(inverse, axis=1)
+    np.testing.assert_allclose(summary.gps_shift.sigma, sigmas[-3:], rtol=0.01)
+    assert summary.lenses[0].focal_sigma == pytest.approx(summary.sigma0 * sigmas[36], rel=0.05)
+    shares = 1 - np.einsum("ij,ji->i", jacobian, inverse)[problem.pixels.size :]
+    assert summary.noise["gps"].redundancy == pytest.approx(shares[:18].sum(), rel=0.01)
+    assert summary.noise["control"].redundancy == pytest.approx(shares[18:].sum(), rel=0.01)
+
+
 def test_fixed_poses_against_a_dense_inverse():
     problem = make_block(2, strips=2, length=3, count=70).problem
     problem.fixed_poses[:2] = True

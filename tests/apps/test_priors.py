@@ -88,3 +88,95 @@ def test_bad_priors_are_refused(prior, message):
     problem.centre_priors.append(prior)
     with pytest.raises(ba_gpu.InputError, match=message):
         ba_gpu.solve(problem)
+
+
+def surveyed_block(seed, gps_sigma=0.03):
+    block = make_block(seed, strips=5, length=8, count=1500)
+    block.add_gps(gps_sigma)
+    block.add_control(4, 0.02)
+    block.move_anywhere()
+    return block
+
+
+def understate(problem, kind, times):
+    for prior in problem.centre_priors if kind == "gps" else problem.point_priors:
+        name = "mark_sigma_px" if kind == "marks" else "sigma"
+        setattr(prior, name, getattr(prior, name) / times)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kernel", ["auto", "l2"])
+@pytest.mark.parametrize(("kind", "words"), [("gps", "GPS positions"), ("control", "control points"), ("marks", "marks")])
+def test_a_kind_that_claims_too_much_takes_the_blame_alone(seed, kernel, kind, words):
+    block = make_block(seed, strips=5, length=8, count=1500)
+    block.add_gps(1 if kind == "gps" else 0.03)
+    block.add_control(4, 0.5 if kind == "control" else 0.02)
+    block.move_anywhere()
+    honest = copy.deepcopy(block.problem)
+    expected = ba_gpu.solve(honest, kernel, pixel_sigma=0.5)
+    understate(block.problem, kind, 30)
+    summary = ba_gpu.solve(block.problem, kernel, pixel_sigma=0.5)
+    assert summary.noise[kind].used == pytest.approx(30, rel=0.35)
+    assert [noise.used < 1.5 for noise in summary.noise.values()].count(True) == 2
+    assert len(summary.warnings) == 1 and f"The {words} miss by" in summary.warnings[0]
+    assert summary.inlier_rms_px == pytest.approx(expected.inlier_rms_px, rel=0.005)
+    assert abs(centres_of(block.problem) - centres_of(honest)).max() < 0.1
+
+
+def test_the_estimates_of_noise_are_unbiased_and_honest_sigmas_stand():
+    summaries = [ba_gpu.solve(surveyed_block(seed).problem) for seed in range(30)]
+    for kind in ("gps", "control", "marks"):
+        noises = [summary.noise[kind] for summary in summaries]
+        redundancy = sum(noise.redundancy for noise in noises)
+        mean = sum(noise.estimated**2 * noise.redundancy for noise in noises) / redundancy
+        assert mean == pytest.approx(1, abs=3.5 * np.sqrt(2 / redundancy)), kind
+        assert all(noise.used == 1 for noise in noises), kind
+    assert all(summary.warnings == [] and summary.gps_shift is None for summary in summaries)
+
+
+def test_gps_that_is_better_than_it_claims_gains_weight_under_auto_alone():
+    errors = {}
+    for kernel in ("auto", "l2"):
+        block = make_block(1, strips=6, length=10, count=800, tilt=0.02, relief=2)
+        block.add_gps(0.02)
+        understate(block.problem, "gps", 0.01)
+        noise = ba_gpu.solve(block.problem, kernel, fix="focal", pixel_sigma=0.5).noise["gps"]
+        assert noise.used == 1 if kernel == "l2" else noise.used < 0.03
+        errors[kernel] = np.std(centres_of(block.problem) - block.centres)
+    assert errors["auto"] < 0.7 * errors["l2"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("shift", [(0, 0, 1), (0, 0, 48), (0, 0, -450), (1.5, -0.7, 0.2)])
+def test_a_shift_of_the_gps_against_the_control_is_found(seed, shift):
+    block = surveyed_block(seed)
+    for prior in block.problem.centre_priors:
+        prior.position += shift
+    refused = ba_gpu.solve(copy.deepcopy(block.problem), gps_shift=False)
+    assert refused.gps_shift is None and refused.warnings != []
+    summary = ba_gpu.solve(block.problem)
+    assert (abs(summary.gps_shift.shift - shift) < 4 * summary.gps_shift.sigma).all()
+    assert summary.warnings == []
+    assert np.sqrt(np.mean((block.problem.points - block.points) ** 2)) < 0.1
+
+
+def test_a_wrong_focal_length_at_the_start_is_no_shift():
+    block = surveyed_block(1)
+    block.problem.lenses[0].params = [1150, 500, 500, 0]
+    summary = ba_gpu.solve(block.problem)
+    assert summary.gps_shift is None and summary.warnings == []
+    assert block.problem.lenses[0].params[0] == pytest.approx(1000, abs=3)
+
+
+def test_many_wrong_marks_are_found_in_a_few_rounds():
+    block = make_block(1, strips=5, length=8, count=1500)
+    block.add_control(8, 0.02)
+    problem = block.problem
+    clean = ba_gpu.solve(copy.deepcopy(problem))
+    marks = np.flatnonzero(np.isin(problem.observation_points, [prior.point for prior in problem.point_priors]))
+    wrong = np.sort(block.random.choice(marks, 45, replace=False))
+    problem.pixels[wrong] += block.random.choice([-5, 5], (45, 2))
+    summary = ba_gpu.solve(problem)
+    found = sorted(k for fit in summary.point_priors for k in fit.rejected_marks)
+    assert len(np.setxor1d(found, wrong)) <= 4  # Of three marks, the wrong one cannot always be told.
+    assert len(summary.iterations) < len(clean.iterations) + 25

@@ -9,7 +9,7 @@ from . import smoothing
 from ._core import BackendError, InputError, Iteration, Workspace
 from ._core import version as __version__
 from ._kernel import Kernel, Tuning, tune
-from ._priors import CentrePrior, Covariances, LensPrior, PointPrior, PriorFit
+from ._priors import CentrePrior, Covariances, GpsShift, LensPrior, NoiseEstimate, PointPrior, PriorFit
 from ._problem import Lens, Problem, read, write
 from ._registration import Odometry, Registration, read_scan, register
 from ._solve import LensChange, Summary, solve
@@ -18,6 +18,7 @@ __all__ = [
     "BackendError",
     "CentrePrior",
     "Covariances",
+    "GpsShift",
     "InputError",
     "Iteration",
     "Kernel",
@@ -25,6 +26,7 @@ __all__ = [
     "LensChange",
     "LensPrior",
     "Odometry",
+    "NoiseEstimate",
     "PointPrior",
     "PriorFit",
     "Problem",

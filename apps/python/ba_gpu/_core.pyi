@@ -62,6 +62,7 @@ class Model:
         pixel_sigma: float,
         covariances: bool,
         fitted_kernel: RobustKernel | None = ...,
+        gps_shift: bool = ...,
     ) -> dict[str, Any]: ...
 
 class Odometry:

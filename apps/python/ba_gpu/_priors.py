@@ -61,6 +61,27 @@ class PriorFit:
 
 
 @dataclass(frozen=True)
+class NoiseEstimate:
+    """The noise of one kind of measurement, in multiples of its stated sigmas.
+
+    `estimated` is what the residuals show, from the kind's share of the `redundancy`, or NaN if nothing checks the
+    kind. `used` is what it was weighed by, which is 1 unless the estimate differs significantly.
+    """
+
+    estimated: float
+    used: float
+    redundancy: float
+
+
+@dataclass(frozen=True)
+class GpsShift:
+    """A constant by which the centre priors differ from the control points, and which was taken from them."""
+
+    shift: Floats
+    sigma: Floats
+
+
+@dataclass(frozen=True)
 class Covariances:
     """Marginal, and scaled by sigma0 squared. What is fixed has zeros, and what is undetermined NaN.
 
@@ -123,6 +144,8 @@ def wrap_results(fields: dict[str, Any]) -> None:
     """Turns the tuples among a native summary's fields into the classes above."""
     for name in ("centre_priors", "point_priors"):
         fields[name] = [PriorFit(np.array(error), *rest) for error, *rest in fields[name]]
+    fields["noise"] = {kind: NoiseEstimate(*rest) for kind, *rest in fields["noise"]}
+    fields["gps_shift"] = GpsShift(*map(np.array, fields["gps_shift"])) if fields["gps_shift"] else None
     gauge, *blocks, lenses = fields.pop("covariances")
     if gauge:
         centres, rotations, points = (rows.reshape(-1, 3, 3) for rows in blocks)

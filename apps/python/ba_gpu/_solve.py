@@ -12,7 +12,7 @@ from . import _pycolmap
 from ._checks import Flags, WrongType, choice, flag, function, instance, integer, number, text
 from ._core import Iteration, Workspace
 from ._kernel import Kernel
-from ._priors import Covariances, PriorFit, wrap_results
+from ._priors import Covariances, GpsShift, NoiseEstimate, PriorFit, wrap_results
 from ._problem import Problem
 
 if TYPE_CHECKING:
@@ -43,9 +43,10 @@ class Summary:
     """How a solve went. `weights` and `inliers` have an entry for each observation.
 
     `warnings` says what looks wrong with the model. Delete observations by `inliers` only if `inliers_are_reliable`.
-    `sigma0` is near 1 if the sigmas of the pixels and the priors are right. `centre_priors` and `point_priors` follow
+    `sigma0` is near 1 if the sigmas used for pixels and priors are right. `centre_priors` and `point_priors` follow
     the problem's lists, and so does `lenses`. `distance_sigmas` is how far the cameras were from the minimum before
-    the last step. `mean_focal_sigma_share` is given where more than four lenses are free.
+    the last step. `mean_focal_sigma_share` is given where more than four lenses are free. `noise` has the keys "gps",
+    "control" and "marks", as far as the problem has such priors. `gps_shift` is None unless there is a significant one.
     """
 
     termination: Literal["converged", "max_iterations", "cancelled", "failed", "stalled"]
@@ -77,6 +78,8 @@ class Summary:
     distance_sigmas: float = float("nan")
     lenses: list[LensChange] = field(default_factory=list, repr=False)
     mean_focal_sigma_share: float = float("nan")
+    noise: dict[str, NoiseEstimate] = field(default_factory=dict, repr=False)
+    gps_shift: GpsShift | None = None
 
 
 def to_summary(fields: dict[str, Any]) -> Summary:
@@ -118,6 +121,7 @@ def solve(
     workspace: Workspace | None = None,
     pixel_sigma: float = 1.0,
     covariances: bool = False,
+    gps_shift: bool = True,
 ) -> Summary:
     """Refines a Problem or a pycolmap.Reconstruction in place, without holding the GIL.
 
@@ -125,6 +129,7 @@ def solve(
     of the problem's own flags. `progress` is called after each step, and stops the solve by returning False.
     `device` is the GPU as CUDA numbers them; -1 is the current one. Many small solves are quicker if they share a
     `workspace`. `pixel_sigma` weighs observations against priors under a fixed kernel; `auto` finds it.
+    With `gps_shift`, a constant shift of the centre priors against the control points is estimated.
     Ctrl-C, or an exception from `progress`, is raised once the last accepted state has been stored.
     """
     if not isinstance(problem, Problem) and not hasattr(problem, "write_binary"):
@@ -148,9 +153,10 @@ def solve(
         number("pixel_sigma", pixel_sigma),
         flag("covariances", covariances),
     )
+    may_shift = flag("gps_shift", gps_shift)
     model = view._native()
     try:
-        fields = model.solve(*arguments)
+        fields = model.solve(*arguments, gps_shift=may_shift)
     finally:
         target._take_state(model)
         if target is not problem:

@@ -1,5 +1,7 @@
 #include "adjust/minimise/levenberg_marquardt.h"
 
+#include <climits>
+
 #include "adjust/schur/shared_modes.h"
 
 namespace ba_gpu {
@@ -47,20 +49,37 @@ Minimiser::Outcome Minimiser::run(const FittedKernel& kernel, double variance, i
   }
 }
 
+void Minimiser::start_again(int iterations) {
+  last_iteration_ = iterations + std::min(trace_.next_index() - 1, INT_MAX - 1 - iterations);
+  idle_ = {};
+  relaxation_.reset();
+  test_.forget_cofactors();
+}
+
+NormalEquations* Minimiser::solve_undamped(const Kernel& kernel, bool in_float64) {
+  if (in_float64) solver_.widen();
+  Damping damping = damping_;
+  for (damping.drop_to(0); damping.value() < ConvergenceTest::kSoft; damping.after_failure()) {
+    NormalEquations& equations = backend_.linearise(kernel, damping.value(), priors_);
+    if (equations.solve({kTightTolerance}).valid) return &equations;
+  }
+  return nullptr;
+}
+
 /// Returns null if no step may follow. The first call reports the start.
 NormalEquations* Minimiser::begin_iteration(const FittedKernel& kernel) {
-  const auto has_steps_left = [&] {
-    if (trace_.next_index() <= last_iteration_) return true;
+  const auto may_step = [&] {
+    if (has_steps_left()) return true;
     trace_.finish(Termination::max_iterations, "the iteration limit was reached");
     return false;
   };
-  if (has_started_ && !has_steps_left()) return nullptr;
+  if (has_started_ && !may_step()) return nullptr;
   trace_.timed("layout", [&] { solver_.reconsider(last_pcg_steps_); });
   NormalEquations& equations = linearise(kernel.kernel, damping_.value());
   now_ = equations.evaluation;
   if (std::exchange(has_started_, true)) return &equations;
   if (!report(kernel, true, now_.cost, 0)) return nullptr;
-  if (std::isfinite(now_.cost)) return has_steps_left() ? &equations : nullptr;
+  if (std::isfinite(now_.cost)) return may_step() ? &equations : nullptr;
   trace_.finish(Termination::failed, "the cost at the start is not finite");
   return nullptr;
 }

@@ -25,6 +25,12 @@ class Minimiser {
   /// Goes on until it has accepted `steps` steps, or sooner comes to rest. For `variance`, see ConvergenceTest.
   Outcome run(const FittedKernel& kernel, double variance, int steps);
 
+  /// For when the priors have changed: it forgets what it knew of the minimum, and may take so many more iterations.
+  void start_again(int iterations);
+  /// The equations at the present state, solved with the least damping that works; null if none does.
+  NormalEquations* solve_undamped(const Kernel& kernel, bool in_float64);
+
+  [[nodiscard]] bool has_steps_left() const { return trace_.next_index() <= last_iteration_; }
   [[nodiscard]] const ConvergenceTest& test() const { return test_; }
   /// As of the last linearisation.
   [[nodiscard]] const Evaluation& evaluation() const { return now_; }

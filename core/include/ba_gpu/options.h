@@ -44,6 +44,7 @@ struct Options {
   bool covariances = false;  ///< fill Summary::covariances
   /// Used as it is, in place of `kernel`: what a larger solve has fitted, for one that is too small to tune.
   std::optional<RobustKernel> fitted_kernel{};
+  bool gps_shift = true;  ///< estimate a constant shift of the centre priors against the control points
 
   /// Throws InputError for a value out of range or a malformed kernel.
   void validate() const;

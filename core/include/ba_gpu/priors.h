@@ -59,6 +59,19 @@ struct PriorFit {
   std::vector<std::size_t> rejected_marks{};  ///< indices of observations
 };
 
+/// The noise of one kind of measurement, in multiples of its stated sigmas.
+struct NoiseEstimate {
+  std::string kind;       ///< "gps" for centre priors, "control" for point priors, or "marks"
+  double estimated = 1;   ///< what the residuals show; NaN if nothing checks the kind
+  double used = 1;        ///< what the kind was weighed by, which is 1 unless the estimate differs significantly
+  double redundancy = 0;  ///< the kind's share of it; the estimate is good to 1 / sqrt(2 redundancy) of itself
+};
+
+/// A constant by which the centre priors differ from the control points, and which was taken from them.
+struct GpsShift {
+  std::array<double, 3> shift{}, sigma{};
+};
+
 /// Marginal, and scaled by sigma0 squared. What is fixed has zeros, and what is undetermined NaN.
 struct Covariances {
   std::string gauge;                ///< what holds the frame, for people; empty if there are no covariances

@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <limits>
 #include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -71,8 +72,8 @@ struct Summary {
   /// False if the fit is too doubtful for observations to be deleted by `inliers`; a warning says why.
   bool inliers_are_reliable = true;
 
-  /// The residuals of the inliers and the priors over their sigmas, as a root mean square over the redundancy: near 1
-  /// if the sigmas are right. NaN without redundancy.
+  /// The residuals of the inliers and the priors over the sigmas that were used (see `noise`), as a root mean square
+  /// over the redundancy: near 1 if those are right. NaN without redundancy.
   double sigma0 = 0;
   long long redundancy = 0;                               ///< what was measured and kept, less what it had to determine
   std::vector<PriorFit> centre_priors{}, point_priors{};  ///< in the order of Problem::priors
@@ -84,6 +85,9 @@ struct Summary {
   std::vector<LensChange> lenses{};  ///< in the order of Problem::lenses
   /// Where more than four lenses are free: the standard deviation of their mean focal length, as a share of it.
   double mean_focal_sigma_share = std::numeric_limits<double>::quiet_NaN();
+
+  std::vector<NoiseEstimate> noise{};   ///< of each kind of prior that the problem has
+  std::optional<GpsShift> gps_shift{};  ///< if there is a significant one
 };
 
 }  // namespace ba_gpu
