@@ -10,15 +10,18 @@ namespace ba_gpu::cli {
 namespace {
 
 Json gps_json(const Metadata& metadata, const AttachedSurvey& survey, const Summary& summary) {
-  const ErrorSpread spread(summary.centre_priors, [](std::size_t) { return true; });
+  const ErrorSpread spread(summary.centre_priors, survey.site, [](std::size_t) { return true; });
   Json rejected = Json::array(), errors = Json::array();
   for (std::size_t k = 0; k < summary.centre_priors.size(); ++k) {
     const std::string name = image_name(metadata, survey.priors.centres[k].image);
     if (summary.centre_priors[k].rejected) rejected.push_back(name);
     errors.push_back({{"name", name}, {"error", summary.centre_priors[k].error}});
   }
-  return {{"used", spread.count},  {"rms_m", spread.whole}, {"rms_across_m", spread.across},
-          {"rms_up_m", spread.up}, {"rejected", rejected},  {"errors", errors}};
+  Json json{{"used", spread.count},  {"rms_m", spread.whole}, {"rms_across_m", spread.across},
+            {"rms_up_m", spread.up}, {"rejected", rejected},  {"errors", errors}};
+  if (summary.gps_shift)
+    json.update({{"shift_m", summary.gps_shift->shift}, {"shift_sigma_m", summary.gps_shift->sigma}});
+  return json;
 }
 
 Json control_json(const Metadata& metadata, const AttachedSurvey& survey, const Summary& summary) {
@@ -69,12 +72,18 @@ void add_survey_flags(CLI::App& command, SurveyOptions& survey, Options& options
   };
   auto* gps = command
                   .add_option("--gps", survey.gps,
-                              "Camera positions: a CSV, geo.txt, a COLMAP database or its list of reference images")
+                              "Camera positions: a table, geo.txt, a COLMAP database or its list of reference images")
                   ->type_name("FILE");
   list("--gps-sigma", survey.gps_sigma, "H[,V]",
        "Horizontal and vertical standard deviations in metres; default: the file's, or 3,6")
       ->needs(gps);
   list("--gps-lever-arm", survey.lever_arm, "X,Y,Z", "The antenna, in metres right of, below and ahead of the camera")
+      ->needs(gps);
+  command
+      .add_option_function<std::string>(
+          "--gps-shift", [&options](const std::string& choice) { options.gps_shift = choice == "auto"; },
+          "Whether to estimate a constant shift of the GPS positions against the control points; default: auto")
+      ->check(CLI::IsMember({"auto", "none"}))
       ->needs(gps);
   auto* gcp = command
                   .add_option("--gcp", survey.control,
@@ -101,17 +110,26 @@ void add_survey_flags(CLI::App& command, SurveyOptions& survey, Options& options
 }
 
 Json frame_json(const AttachedSurvey& survey) {
-  Json json{{"format_version", 1}, {"type", survey.frame ? "ENU" : survey.systems.empty() ? "input" : "LOCAL"}};
-  if (survey.systems.empty()) return json;
+  Json json{{"format_version", 1},
+            {"type", survey.site.frame             ? "ENU"
+                     : survey.site.systems.empty() ? "input"
+                                                   : "LOCAL"}};
+  if (survey.site.systems.empty()) return json;
   json["unit"] = "metre";
-  json["source_systems"] = survey.systems;
-  if (!survey.frame) return json;
-  json["origin"] = {{"latitude", survey.frame->latitude}, {"longitude", survey.frame->longitude}, {"altitude", 0.0}};
+  json["source_systems"] = survey.site.systems;
+  if (!survey.site.frame) return json;
+  json["origin"] = {
+      {"latitude", survey.site.frame->latitude}, {"longitude", survey.site.frame->longitude}, {"altitude", 0.0}};
   json["ellipsoid"] = "WGS84";
-  json["proj_pipeline"] = survey.frame->pipeline;
+  json["proj_pipeline"] = survey.site.frame->pipeline;
+  for (const DatumChange& change : survey.site.datum_changes) {
+    json["source_transformations"].push_back(
+        {{"name", change.name}, {"accuracy_m", change.accuracy_m}, {"proj_pipeline", change.pipeline}});
+  }
   json["description"] =
       "x, y and z are east, north and up from the origin. proj_pipeline takes longitude, latitude and height to them; "
-      "its inverse goes back. Heights keep the datum that they came in.";
+      "its inverse goes back. Heights keep the datum that they came in. Each of source_transformations took all the "
+      "positions of one of source_systems to WGS84.";
   return json;
 }
 
@@ -119,6 +137,8 @@ Json survey_json(const Model& model, const AttachedSurvey& survey, const Summary
   Json json{{"sigma0", summary.sigma0}, {"redundancy", summary.redundancy}, {"frame", frame_json(survey)}};
   if (!summary.centre_priors.empty()) json["gps"] = gps_json(metadata_of(model), survey, summary);
   if (!summary.point_priors.empty()) json["control"] = control_json(metadata_of(model), survey, summary);
+  for (const auto& [kind, estimated, used, redundancy] : summary.noise)
+    json["noise"][kind] = {{"estimated", estimated}, {"used", used}, {"redundancy", redundancy}};
   if (!summary.covariances.gauge.empty()) json["covariances"] = covariance_json(model, summary.covariances);
   return json;
 }
@@ -131,10 +151,16 @@ void print_survey(const AttachedSurvey& survey, const Summary& summary) {
     fmt::print("{:9} {} positions miss by {:.3f} m across{}, rms\n", name, spread.count, spread.across,
                std::isnan(spread.up) ? "" : fmt::format(" and {:.3f} m up", spread.up));
   };
-  print("gps", {summary.centre_priors, [](std::size_t) { return true; }});
+  print("gps", {summary.centre_priors, survey.site, [](std::size_t) { return true; }});
   for (const bool is_check : {false, true})
-    print(is_check ? "check" : "control",
-          {summary.point_priors, [&](std::size_t k) { return survey.priors.points[k].is_check == is_check; }});
+    print(is_check ? "check" : "control", {summary.point_priors, survey.site, [&](std::size_t k) {
+                                             return survey.priors.points[k].is_check == is_check;
+                                           }});
+  for (const NoiseEstimate& noise : summary.noise) fmt::print("{:9} {}: {}\n", "noise", noise.kind, describe(noise));
+  if (summary.gps_shift) {
+    say("note: the GPS positions have a shift against the control, which was taken from them: {}\n",
+        describe(*summary.gps_shift, survey.site));
+  }
 }
 
 }  // namespace ba_gpu::cli

@@ -3,10 +3,12 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <climits>
 
+#include "io/bytes/scanner.h"
 #include "io/survey/image_names.h"
-#include "io/survey/swapped.h"
-#include "support/statistics.h"
+#include "io/survey/shape_check.h"
+#include "support/image_list.h"
 
 namespace ba_gpu {
 namespace {
@@ -23,16 +25,24 @@ void check_sigmas(const std::vector<double>& sigmas, const char* flag) {
 }
 
 /// A flag wins over the file, and that over the default, axis by axis.
-Covariance choose_covariance(const std::vector<double>& flag, const std::optional<Covariance>& own,
-                             const Covariance& usual) {
+Covariance choose_covariance(const std::vector<double>& flag, const Covariance& own, const Covariance& usual) {
   if (!flag.empty()) return from_sigmas(flag[0], flag[0], flag.back());
-  Covariance result = own.value_or(usual);
+  Covariance result = own;
   for (std::size_t k = 0; k < result.size(); ++k) result[k] = std::isnan(result[k]) ? usual[k] : result[k];
   return result;
 }
 
 bool has_label(const Target& target, const std::string& label) {
   return target.label == label || target.label == std::string(kCheckPrefix) + label;
+}
+
+bool is_same_place(const Point& a, const Point& b) {
+  return a[0] == b[0] && a[1] == b[1] && !(a[2] < b[2] || a[2] > b[2]);
+}
+
+/// A GIS writes 0 for a height that it does not have.
+bool lacks_heights(const Source& source) {
+  return std::ranges::none_of(source.rows, [](const Given& row) { return abs(row.position[2]) > 0; });
 }
 
 }  // namespace
@@ -46,82 +56,88 @@ AttachedSurvey::AttachedSurvey(Model& model, const SurveyOptions& options)
     throw InputError("a sigma takes one value, or two: across and up");
   if (!options.lever_arm.empty() && options.lever_arm.size() != 3)
     throw InputError("--gps-lever-arm takes three values");
-  const GpsFile gps = options.gps.empty() ? GpsFile() : read_gps(options.gps);
-  const ControlFile control = options.control.empty() ? ControlFile() : read_control(options.control);
-  choose_frame(gps, control);
-  if (!options.gps.empty()) add_fixes(model, gps, options);
-  if (!options.control.empty()) add_control(model, control, options);
+  if (options.gps.empty() && options.control.empty()) return;
+  GpsFile gps = options.gps.empty() ? GpsFile() : read_gps(options.gps);
+  ControlFile control = options.control.empty() ? ControlFile() : read_control(options.control);
+  Problem& problem = model.problem;
+  std::vector<Source> sources;
+  if (!options.gps.empty()) sources.push_back(add_fixes(model, gps, options));
+  if (!options.control.empty()) sources.push_back(add_control(model, control, options));
+
+  ShapeCheck shape(problem, observations_);
+  for (const Source& source : sources) {
+    const std::optional<std::string> warning = check_against_system(source);
+    if (warning) warnings_.push_back(*warning);
+    &source.file == &gps ? shape.check_fixes(source) : shape.check_control(source);
+  }
+  std::ranges::move(shape.warnings, std::back_inserter(warnings_));
+  if (sources.size() == 2 && control.system && lacks_heights(sources[0]) != lacks_heights(sources[1])) {
+    const Source& flat = sources[lacks_heights(sources[0]) ? 0 : 1];
+    if (flat.rows[0].position[2] == 0)
+      warnings_.push_back(fmt::format("In {}, the heights are all 0. If they are unknown, write NaN.", flat.file.path));
+  }
+
+  site = Site(sources);
+  for (std::size_t k = 0; k < problem.priors.centres.size(); ++k) {
+    CentrePrior& prior = problem.priors.centres[k];
+    prior.position = site.to_local(gps, sources.front().rows[k], prior.covariance);
+  }
+  for (std::size_t k = 0; k < problem.priors.points.size(); ++k) {
+    PointPrior& prior = problem.priors.points[k];
+    problem.points[prior.point] = prior.position = site.to_local(control, sources.back().rows[k], prior.covariance);
+  }
+  for (const Source& source : sources) {
+    for (const std::string& note : source.file.notes) notes.push_back(source.file.path + ": " + note);
+  }
 }
 
-void AttachedSurvey::choose_frame(const GpsFile& gps, const ControlFile& control) {
-  const bool has_both = !gps.fixes.empty() && !control.targets.empty();
-  if (has_both && gps.is_geodetic != control.is_geodetic) {
-    throw InputError(fmt::format("{} is in {} and {} in {}; Cartesian coordinates cannot be placed on the Earth",
-                                 gps.path, gps.system, control.path, control.system));
-  }
-  std::vector<Point> of_gps, of_control;
-  for (const Fix& fix : gps.fixes) {
-    if (const std::string fault = fault_of_degrees(fix.position[0], fix.position[1]); gps.is_geodetic && !fault.empty())
-      throw InputError(fmt::format("{}: {}: {}", gps.path, fix.image, fault));
-    of_gps.push_back(fix.position);
-  }
-  for (const Target& target : control.targets) of_control.push_back(target.position);
-  const auto middle = [](const std::vector<Point>& positions, int axis) {
-    std::vector<double> values;
-    for (const Point& position : positions) {
-      if (std::isfinite(position[axis])) values.push_back(position[axis]);
-    }
-    return median(std::move(values));
+Source AttachedSurvey::add_fixes(Model& model, GpsFile& file, const SurveyOptions& options) {
+  // Of the rows for an image, the one whose name is closest counts, unless another as close says otherwise.
+  struct Claim {
+    const Fix *fix = nullptr, *rival = nullptr;
+    int looseness = INT_MAX;
   };
-  const std::vector<Point>& leading = of_control.empty() ? of_gps : of_control;
-  usual_height_ = middle(leading, 2);
-  if (leading.empty() || !(of_control.empty() ? gps.is_geodetic : control.is_geodetic)) return;
-  const auto rounded = [&](int axis) { return std::round(1e4 * middle(leading, axis)) / 1e4; };  // To ten metres.
-  frame.emplace(rounded(0), rounded(1));
-  constexpr double kFarthest = 50e3;
-  const double apart = has_both ? norm(to_vec(frame->from_geodetic({middle(of_gps, 0), middle(of_gps, 1), 0}))) : 0;
-  if (apart > kFarthest) {
-    throw InputError(fmt::format(
-        "{} and {} lie {:.0f} km apart; latitude and longitude look swapped in one, or its coordinate system is wrong",
-        gps.path, control.path, apart / 1e3));
-  }
-}
-
-Point AttachedSurvey::to_local(Point position, Covariance& covariance) const {
-  if (!std::isfinite(position[2])) {
-    position[2] = usual_height_;
-    covariance[8] = HUGE_VAL;
-  }
-  return frame ? frame->from_geodetic(position) : position;
-}
-
-void AttachedSurvey::take_notes(const SurveyFile& file, const std::optional<std::string>& more) {
-  systems.push_back(file.system);
-  for (const std::string& note : file.notes) notes.push_back(file.path + ": " + note);
-  if (more) notes.push_back(file.path + ": " + *more);
-}
-
-void AttachedSurvey::add_fixes(Model& model, const GpsFile& file, const SurveyOptions& options) {
   ImageNames names(model);
-  std::vector<Point> positions;
+  std::vector<Claim> claims(model.problem.images.size());
+  std::vector<Index> order;
   for (const Fix& fix : file.fixes) {
-    const std::optional<Index> image = names.find(fix.image);
-    if (!image) continue;
-    CentrePrior prior{*image, {}, choose_covariance(options.gps_sigma, fix.covariance, kUsualGps)};
+    const std::optional<ImageNames::Match> match = names.find(fix.image);
+    if (!match) continue;
+    Claim& claim = claims[match->image];
+    if (claim.fix == nullptr) order.push_back(match->image);
+    if (claim.fix == nullptr || match->looseness < claim.looseness) claim = {&fix, nullptr, match->looseness};
+    if (match->looseness == claim.looseness && !is_same_place(fix.position, claim.fix->position)) claim.rival = &fix;
+  }
+  if (const auto note = names.note(file.path)) file.notes.push_back(*note);
+
+  Source source{file, {}};
+  std::vector<Index> contested;
+  for (const Index image : order) {
+    const Fix& fix = *claims[image].fix;
+    if (claims[image].rival != nullptr) {
+      contested.push_back(image);
+      continue;
+    }
+    CentrePrior prior{image, {}, choose_covariance(options.gps_sigma, fix.covariance, kUsualGps)};
     if (!(std::min({prior.covariance[0], prior.covariance[4], prior.covariance[8]}) > 0))
-      throw InputError(
-          fmt::format("{}: {}: a sigma is not positive; --gps-sigma would replace it", file.path, fix.image));
-    prior.position = to_local(positions.emplace_back(fix.position), prior.covariance);
+      file.fail(fix,
+                fmt::format("the sigmas of {} must be positive; --gps-sigma would replace them", printable(fix.image)));
     std::ranges::copy(options.lever_arm, prior.lever_arm.begin());
     model.problem.priors.centres.push_back(prior);
+    source.rows.push_back(static_cast<const Given&>(fix));
   }
-  take_notes(file, names.close(file.path));
-  if (file.is_geodetic && look_swapped(model.problem, positions))
-    throw InputError(file.path +
-                     ": latitude and longitude look swapped: the cameras fit them far better the other way round");
+  if (contested.empty()) return source;
+  const char* advice = "If two flights share file names, give the model and the file their folders";
+  if (source.rows.empty())
+    file.fail(*claims[contested[0]].rival, fmt::format("every image has more than one position. {}", advice));
+  Options naming;
+  naming.image_name = image_namer(model);
+  warnings_.push_back(fmt::format("{} gives more than one position for {}, so none is used there. {}.", file.path,
+                                  list_images(contested, naming), advice));
+  return source;
 }
 
-void AttachedSurvey::add_control(Model& model, const ControlFile& file, const SurveyOptions& options) {
+Source AttachedSurvey::add_control(Model& model, ControlFile& file, const SurveyOptions& options) {
   if (model.format == Format::nvm)
     throw InputError(file.path + ": an NVM model has no pixels to mark; convert it to COLMAP's format first");
   for (const std::string& label : options.check_labels) {
@@ -130,41 +146,41 @@ void AttachedSurvey::add_control(Model& model, const ControlFile& file, const Su
   }
   // OpenDroneMap counts from the first pixel's centre, and COLMAP from its corner. BAL and Bundler have y up.
   const bool is_colmap = model.format == Format::colmap_binary || model.format == Format::colmap_text;
-  const double shift = is_colmap && file.is_geodetic ? 0.5 : 0, up = is_colmap ? 1 : -1;
+  const double shift = is_colmap && file.system ? 0.5 : 0, up = is_colmap ? 1 : -1;
   ImageNames names(model);
   Problem& problem = model.problem;
-  std::vector<std::string> few;
+  Source source{file, {}};
   for (const Target& target : file.targets) {
     PointPrior prior{static_cast<Index>(problem.points.size()),
                      {},
-                     choose_covariance(options.control_sigma, {}, kUsualControl),
+                     choose_covariance(options.control_sigma, kUsualControl, kUsualControl),
                      options.mark_sigma_px,
                      target.label.starts_with(kCheckPrefix),
                      target.label};
     prior.is_check |=
         std::ranges::any_of(options.check_labels, [&](const std::string& label) { return has_label(target, label); });
-    prior.position = to_local(target.position, prior.covariance);
     const std::size_t before = problem.observations.size();
     for (const Target::Mark& mark : target.marks) {
-      if (const auto image = names.find(mark.image))
-        problem.observations.push_back({*image, prior.point, mark.pixel.x + shift, up * mark.pixel.y + shift});
+      if (const auto match = names.find(mark.image))
+        problem.observations.push_back({match->image, prior.point, mark.pixel.x + shift, up * mark.pixel.y + shift});
     }
     const std::size_t seen = problem.observations.size() - before;
     if (seen < 2) {
-      few.push_back(fmt::format("{}: {} is {}", file.path, target.label,
-                                seen == 0        ? "in no image of the model, and is left out"
-                                : prior.is_check ? "seen once, so it has no error"
-                                                 : "seen once"));
+      file.notes.push_back(fmt::format("{} is {}", target.label,
+                                       seen == 0        ? "in no image of the model, and is left out"
+                                       : prior.is_check ? "seen once, so it has no error"
+                                                        : "seen once"));
     }
     if (seen == 0) continue;
-    problem.points.push_back(prior.position);
+    source.rows.push_back(static_cast<const Given&>(target));
+    problem.points.emplace_back();
     problem.priors.points.push_back(std::move(prior));
   }
   if (!problem.fixed_points.empty()) problem.fixed_points.resize(problem.points.size());
-  take_notes(file, names.close(file.path));
-  notes.insert(notes.end(), few.begin(), few.end());
+  if (const auto note = names.note(file.path)) file.notes.push_back(*note);
   if (options.gps.empty() && std::ranges::all_of(problem.priors.points, &PointPrior::is_check))
     throw InputError(file.path + ": every point is a check point, so nothing holds the frame");
+  return source;
 }
 
 void AttachedSurvey::detach(Model& model, Summary& summary) {
@@ -181,6 +197,7 @@ void AttachedSurvey::detach(Model& model, Summary& summary) {
   cut(model.problem.fixed_points, points_);
   cut(summary.weights, observations_);
   cut(summary.inliers, observations_);
+  summary.warnings.insert(summary.warnings.begin(), warnings_.begin(), warnings_.end());
 }
 
 }  // namespace ba_gpu

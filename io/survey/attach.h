@@ -2,8 +2,7 @@
 
 #include "ba_gpu/io.h"
 #include "ba_gpu/summary.h"
-#include "io/survey/geodesy.h"
-#include "io/survey/positions.h"
+#include "io/survey/site.h"
 
 namespace ba_gpu {
 
@@ -23,11 +22,10 @@ class AttachedSurvey {
   /// Throws InputError.
   AttachedSurvey(Model& model, const SurveyOptions& options);
 
-  /// Gives the model its own counts back, and cuts the summary's lists to them.
+  /// Gives the model its own counts back, and cuts the summary's lists to them. It adds the files' warnings.
   void detach(Model& model, Summary& summary);
 
-  std::optional<LocalFrame> frame;   ///< unless the files are Cartesian
-  std::vector<std::string> systems;  ///< as the files gave them
+  Site site;
   std::vector<std::string> notes;
 
   // These are set by detach().
@@ -38,14 +36,12 @@ class AttachedSurvey {
   [[nodiscard]] Index image_of(std::size_t observation) const { return marks[observation - observations_].image; }
 
  private:
-  void choose_frame(const GpsFile& gps, const ControlFile& control);
-  [[nodiscard]] Point to_local(Point position, Covariance& covariance) const;
-  void add_fixes(Model& model, const GpsFile& file, const SurveyOptions& options);
-  void add_control(Model& model, const ControlFile& file, const SurveyOptions& options);
-  void take_notes(const SurveyFile& file, const std::optional<std::string>& more);
+  /// These two add priors that are yet to be put in the site's frame.
+  Source add_fixes(Model& model, GpsFile& file, const SurveyOptions& options);
+  static Source add_control(Model& model, ControlFile& file, const SurveyOptions& options);
 
   std::size_t points_, observations_;
-  double usual_height_ = 0;
+  std::vector<std::string> warnings_;
 };
 
 }  // namespace ba_gpu

@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <cstdio>
 
+#include "geometry/rigid.h"
 #include "io/bytes/scanner.h"
-#include "io/survey/positions.h"
 #include "io/survey/shared_library.h"
 
 namespace ba_gpu {
@@ -38,14 +38,20 @@ bool is_authority_code(std::string_view text) {
 std::string definition_of(const std::string& text) {
   if (text.starts_with("+") && (text.find("+proj=") != text.npos || text.find("+init=") != text.npos))
     return text.find("type=crs") == text.npos ? text + " +type=crs" : text;
+  if (text.find('[') != text.npos && text.ends_with(']')) return text;
   std::string upper = text;
   std::ranges::transform(upper, upper.begin(), [](char c) { return c >= 'a' && c <= 'z' ? c - 'a' + 'A' : c; });
-  if (upper == "WGS84") return "EPSG:4326";
-  int zone = 0;
-  char half = 0, more = 0;
-  if (std::sscanf(upper.c_str(), "WGS84 UTM %2d %c %c", &zone, &half, &more) == 2 && zone >= 1 && zone <= 60 &&
-      (half == 'N' || half == 'S'))
-    return fmt::format("EPSG:{}", (half == 'N' ? 32600 : 32700) + zone);
+  std::string dense = upper;
+  std::erase_if(dense, [](char c) { return c == ' ' || c == '/'; });
+  if (dense == "WGS84") return "EPSG:4326";
+  for (const char* form : {"WGS84UTM%2d%c%c", "WGS84UTMZONE%2d%c%c"}) {
+    int zone = 0;
+    char band = 0, more = 0;
+    // The letter may be a band of latitude, of which C to M are southern. But S is taken for south.
+    if (std::sscanf(dense.c_str(), form, &zone, &band, &more) == 2 && zone >= 1 && zone <= 60 && band >= 'C' &&
+        band <= 'X')
+      return fmt::format("EPSG:{}", (band < 'N' || band == 'S' ? 32700 : 32600) + zone);
+  }
   return is_authority_code(upper) || upper.starts_with("URN:OGC:DEF:") ? upper : "";
 }
 
@@ -79,6 +85,7 @@ class Transformation {
   }
 
   PJ_CONTEXT* const context;
+  PJ *source = nullptr, *target = nullptr;  ///< with the easting or longitude first
 
  private:
   decltype(&proj_destroy) destroy_ = BA_LOADED(proj(), proj_destroy);
@@ -117,27 +124,83 @@ CoordinateSystem::CoordinateSystem(const std::string& text) {
   is_geographic_ = type == PJ_TYPE_GEOGRAPHIC_2D_CRS || type == PJ_TYPE_GEOGRAPHIC_3D_CRS;
   is_geocentric_ = type == PJ_TYPE_GEOCENTRIC_CRS;
   if (!is_geographic_ && !is_geocentric_ && type != PJ_TYPE_PROJECTED_CRS) throw InputError(unknown);
-  if (is_compound || type == PJ_TYPE_PROJECTED_CRS) {
-    PJ* axes = keep(BA_LOADED(proj(), proj_crs_get_coordinate_system)(
-        context, unbound(is_compound ? keep(part(context, whole, 1)) : across)));
-    const int last = BA_LOADED(proj(), proj_cs_get_axis_count)(context, axes) - 1;
-    BA_LOADED(proj(), proj_cs_get_axis_info)
-    (context, axes, last, nullptr, nullptr, nullptr, &metres_in_a_height_, nullptr, nullptr, nullptr);
-  }
-  PJ* wgs84 = keep(create(context, is_geocentric_ ? "EPSG:4979" : "EPSG:4326"));
-  PJ* operation = keep(BA_LOADED(proj(), proj_create_crs_to_crs_from_pj)(context, across, wgs84, nullptr, nullptr));
-  keep(BA_LOADED(proj(), proj_normalize_for_visualization)(context, operation));
+  const auto units_of = [&](PJ* crs) {
+    PJ* axes = keep(BA_LOADED(proj(), proj_crs_get_coordinate_system)(context, unbound(crs)));
+    std::vector<double> units(std::max(BA_LOADED(proj(), proj_cs_get_axis_count)(context, axes), 1), 1.0);
+    const auto axis_info = BA_LOADED(proj(), proj_cs_get_axis_info);
+    for (std::size_t k = 0; k < units.size(); ++k)
+      axis_info(context, axes, static_cast<int>(k), nullptr, nullptr, nullptr, &units[k], nullptr, nullptr, nullptr);
+    return units;
+  };
+  const std::vector<double> units = units_of(across);
+  has_heights_ = is_compound || units.size() == 3;
+  metres_across_ = is_geographic_ ? 1 : units[0];
+  metres_up_ = is_compound ? units_of(keep(part(context, whole, 1))).back() : has_heights_ ? units[2] : metres_across_;
+  const char* own_name = BA_LOADED(proj(), proj_get_name)(across);
+  name_ = own_name != nullptr ? own_name : text;
+  double west = 0, south = 0, east = 0, north = 0;
+  if (BA_LOADED(proj(), proj_get_area_of_use)(context, across, &west, &south, &east, &north, nullptr) != 0 &&
+      west >= -180)
+    west_ = west, south_ = south, east_ = east, north_ = north;
+
+  const auto east_first = BA_LOADED(proj(), proj_normalize_for_visualization);
+  made->source = is_geocentric_ ? across : keep(east_first(context, across));
+  made->target = keep(east_first(context, keep(create(context, is_geocentric_ ? "EPSG:4979" : "EPSG:4326"))));
+  keep(BA_LOADED(proj(), proj_create_crs_to_crs_from_pj)(context, made->source, made->target, nullptr, nullptr));
   to_wgs84_ = made;
 }
 
+void CoordinateSystem::settle_at(double longitude, double latitude) {
+  if (!to_wgs84_) return;
+  PJ_CONTEXT* context = to_wgs84_->context;
+  const std::unique_ptr<PJ_OPERATION_FACTORY_CONTEXT, decltype(&proj_operation_factory_context_destroy)> search(
+      BA_LOADED(proj(), proj_create_operation_factory_context)(context, nullptr),
+      BA_LOADED(proj(), proj_operation_factory_context_destroy));
+  constexpr double kHair = 1e-6;
+  const auto set_area = BA_LOADED(proj(), proj_operation_factory_context_set_area_of_interest);
+  const auto set_grids = BA_LOADED(proj(), proj_operation_factory_context_set_grid_availability_use);
+  const auto set_overlap = BA_LOADED(proj(), proj_operation_factory_context_set_spatial_criterion);
+  set_area(context, search.get(), longitude - kHair, latitude - kHair, longitude + kHair, latitude + kHair);
+  set_grids(context, search.get(), PROJ_GRID_AVAILABILITY_DISCARD_OPERATION_IF_MISSING_GRID);
+  set_overlap(context, search.get(), PROJ_SPATIAL_CRITERION_PARTIAL_INTERSECTION);
+  const std::unique_ptr<PJ_OBJ_LIST, decltype(&proj_list_destroy)> found(
+      BA_LOADED(proj(), proj_create_operations)(context, to_wgs84_->source, to_wgs84_->target, search.get()),
+      BA_LOADED(proj(), proj_list_destroy));
+  const bool has_any = found && BA_LOADED(proj(), proj_list_get_count)(found.get()) > 0;
+  // They all cover the place, and so come in the order of their accuracy.
+  PJ* best = to_wgs84_->keep(has_any ? BA_LOADED(proj(), proj_list_get)(context, found.get(), 0) : nullptr,
+                             fmt::format("PROJ knows no way from {} to WGS84", name_));
+  const auto text = [](const char* value) { return value != nullptr ? value : ""; };
+  const bool is_exact = BA_LOADED(proj(), proj_get_type)(best) == PJ_TYPE_CONVERSION;
+  const double accuracy = is_exact ? 0 : BA_LOADED(proj(), proj_coordoperation_get_accuracy)(context, best);
+  datum_change_ = {text(BA_LOADED(proj(), proj_get_name)(best)),
+                   text(BA_LOADED(proj(), proj_as_proj_string)(context, best, PJ_PROJ_5, nullptr)),
+                   accuracy < 0 ? NAN : accuracy,
+                   BA_LOADED(proj(), proj_coordoperation_has_ballpark_transformation)(context, best) != 0};
+}
+
 Point CoordinateSystem::to_geodetic(const Point& position) const {
-  if (const std::string fault = fault_of_degrees(position[0], position[1]); is_geographic_ && !fault.empty())
-    throw InputError(fault + "; here the longitude comes first");
+  if (!to_wgs84_) return position;
   Point result = to_wgs84_->apply({position[0], position[1], is_geocentric_ ? position[2] : 0});
-  if (!std::isfinite(result[0] + result[1]))
-    throw InputError(fmt::format("({}, {}) lies outside the coordinate system", position[0], position[1]));
-  if (!is_geocentric_) result[2] = metres_in_a_height_ * position[2];
+  if (!is_geocentric_) result[2] = metres_up_ * position[2];
   return result;
+}
+
+double CoordinateSystem::degrees_outside(const Point& geodetic) const {
+  if (!std::isfinite(geodetic[0] + geodetic[1])) return HUGE_VAL;
+  const double width = east_ - west_ + (east_ < west_ ? 360 : 0);
+  const double across = abs(std::remainder(geodetic[0] - west_ - width / 2, 360)) - width / 2;
+  return std::max({0.0, across * std::cos(geodetic[1] * kPi / 180), south_ - geodetic[1], geodetic[1] - north_});
+}
+
+Point upward_at(const Point& cartesian) {
+  constexpr double kEquator = 6378137, kPole = 6356752.3, kHighest = 1e4;  // WGS84's radii, and a height, in metres.
+  const auto [x, y, z] = cartesian;
+  const double height = kEquator * (norm(Vec3d{x / kEquator, y / kEquator, z / kPole}) - 1);
+  // A grid's northing may be as long as the Earth's radius, but then z is small.
+  if (!(abs(height) < kHighest && abs(z) > kHighest)) return {0, 0, 1};
+  const Vec3d normal{x / kEquator / kEquator, y / kEquator / kEquator, z / kPole / kPole};
+  return to_array((1 / norm(normal)) * normal);
 }
 
 LocalFrame::LocalFrame(double origin_longitude, double origin_latitude)

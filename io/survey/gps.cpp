@@ -3,150 +3,149 @@
 #include <algorithm>
 #include <fstream>
 
-#include "ba_gpu/error.h"
 #include "io/survey/odm.h"
+#include "io/tables/headed_table.h"
 
 namespace ba_gpu {
 namespace {
 
-/// Which cell of a CSV row holds what.
-class GpsColumns {
- public:
-  /// Nothing unless the line is a heading.
-  static std::optional<GpsColumns> find(std::string_view line) {
-    for (const char separator : {',', ';', '\t', '|', ' '}) {
-      GpsColumns columns;
-      columns.separator = separator;
-      for (const std::string& cell : split_cells(line, separator)) {
-        std::string word = lower_case(cell.substr(0, cell.find_first_of("([")));
-        std::erase_if(word, [](char c) { return c == '#' || c == '_' || is_space(c); });
-        if (!word.empty() || separator != ' ') columns.headings.push_back(word);
-      }
-      if (columns.of(kName) && columns.of(columns.is_geodetic() ? kLongitude : kX) &&
-          columns.of(columns.is_geodetic() ? kLatitude : kY))
-        return columns;
-    }
-    return std::nullopt;
-  }
-
-  /// Each is the spellings of a heading.
-  static constexpr std::string_view kName = " name image imagename filename file photo label ", kX = " x ", kY = " y ",
-                                    kLongitude = " longitude lon long lng ", kLatitude = " latitude lat ",
-                                    kHeight = " altitude alt height elevation z ",
-                                    kSigmaX = " sigmax sigmah horizontalaccuracy sigma ",
-                                    kSigmaY = " sigmay sigmah horizontalaccuracy sigma ",
-                                    kSigmaZ = " sigmaz sigmav verticalaccuracy sigma ";
-
-  [[nodiscard]] std::optional<std::size_t> of(std::string_view spellings) const {
-    for (const std::string& spelling : split_cells(spellings, ' ')) {
-      if (const auto at = std::ranges::find(headings, spelling); at != headings.end()) return at - headings.begin();
-    }
-    return std::nullopt;
-  }
-  [[nodiscard]] bool is_geodetic() const { return of(kLatitude).has_value(); }
-
-  char separator = ',';
-  std::vector<std::string> headings;
-};
-
-GpsFile read_gps_csv(Scanner rows, const GpsColumns& columns, const std::string& path) {
-  const bool is_geodetic = columns.is_geodetic();
-  GpsFile result{{path, is_geodetic, is_geodetic ? "WGS84" : "LOCAL"}};
-  std::vector<std::size_t> places;
-  for (const std::string_view spellings : {GpsColumns::kName, is_geodetic ? GpsColumns::kLongitude : GpsColumns::kX,
-                                           is_geodetic ? GpsColumns::kLatitude : GpsColumns::kY, GpsColumns::kHeight,
-                                           GpsColumns::kSigmaX, GpsColumns::kSigmaY, GpsColumns::kSigmaZ})
-    places.push_back(columns.of(spellings).value_or(SIZE_MAX));
-  CellNumbers numbers;
-  std::size_t without = 0;
-  while (const std::optional<Scanner> line = rows.line()) {
-    const std::string_view text = Scanner(*line).rest();
-    const std::vector<std::string> cells =
-        split_cells(columns.separator == '\t' ? line->whole() : text, columns.separator);
-    if (cells.empty() || GpsColumns::find(text)) continue;
-    if (cells.size() > columns.headings.size()) {
-      line->fail(fmt::format(
-          "the line has {} cells, but the heading {}; quote a value that has the separator or a decimal comma in it",
-          cells.size(), columns.headings.size()));
-    }
-    const auto cell = [&](int which) { return places[which] < cells.size() ? cells[places[which]] : std::string(); };
-    Fix fix{cell(0),
-            {numbers.read(*line, cell(1), is_geodetic ? "the longitude" : "x", true),
-             numbers.read(*line, cell(2), is_geodetic ? "the latitude" : "y", true),
-             numbers.read(*line, cell(3), "the height", true)}};
-    if (std::isnan(fix.position[0]) != std::isnan(fix.position[1])) line->fail("the line has only half of a position");
-    if (std::isnan(fix.position[0])) {
-      ++without;
-      continue;
-    }
-    if (const std::string fault = fault_of_degrees(fix.position[0], fix.position[1]); is_geodetic && !fault.empty())
-      line->fail(fault);
-    fix.covariance =
-        from_sigmas(numbers.sigma(*line, cell(4)), numbers.sigma(*line, cell(5)), numbers.sigma(*line, cell(6)));
-    result.fixes.push_back(std::move(fix));
-  }
-  if (without > 0) result.notes.push_back(fmt::format("{} rows have no position", without));
-  return result;
+bool has_degrees(const HeadedTable& table) {
+  return table.find(headings::kLongitude) && table.find(headings::kLatitude);
 }
 
-GpsFile read_reference_list(const InputFile& file, const std::string& path) {
-  GpsFile result{{path, false, ""}};
-  CellNumbers numbers;
-  for (Scanner rows(file); const std::optional<Scanner> line = rows.line();) {
-    const std::vector<std::string> words = split_cells(Scanner(*line).rest(), ' ');
-    if (words.size() < 4) line->fail("the line is not 'name latitude longitude altitude' or 'name x y z'");
-    Fix& fix = result.fixes.emplace_back(Fix{words[0], {}});
-    for (std::size_t k = 1; k + 3 < words.size(); ++k) fix.image += " " + words[k];
-    for (std::size_t k = 0; k < 3; ++k)
-      fix.position[k] = numbers.read(*line, words[words.size() - 3 + k], "a coordinate", k == 2);
+bool has_positions(const HeadedTable& table) {
+  return table.find(headings::kImage) && (has_degrees(table) || (table.find(headings::kX) && table.find(headings::kY)));
+}
+
+/// Metashape gives the system in a line above the heading, in well-known text. Under plain x and y, it is a local one.
+void take_system_from_title(const HeadedTable& table, GpsFile& file) {
+  constexpr std::string_view kKey = "CoordinateSystem:";
+  for (const Scanner& title : table.titles) {
+    const std::size_t key = title.whole().find(kKey);
+    if (key == std::string_view::npos || table.find("x") || title.whole().find("LOCAL_CS[") != std::string_view::npos)
+      continue;
+    const std::string_view rest = title.whole().substr(key + kKey.size());
+    file.set_system(std::string(Scanner(*file.text, rest, "line").rest()), title.position());
   }
-  guess_system(result);
-  return result;
+}
+
+void read_gps_table(HeadedTable table, GpsFile& file) {
+  using namespace headings;
+  const bool is_micmac = is_micmac_heading(table.line.whole()), are_degrees = has_degrees(table);
+  take_system_from_title(table, file);
+  if (are_degrees && !file.system) file.system_name = "WGS84", file.system.emplace();
+  const auto image = table.take({kImage}), height = table.take({kHeight}), above = table.take({kAboveOrBelow});
+  const auto x = table.take({are_degrees ? kLongitude : kX}), y = table.take({are_degrees ? kLatitude : kY});
+  const auto east = are_degrees ? table.take({kEastOrWest}) : std::nullopt;
+  const auto north = are_degrees ? table.take({kNorthOrSouth}) : std::nullopt;
+  const auto sigma_x = table.take({kSigmaX, kSigmaAcross, kSigma}),
+             sigma_y = table.take({kSigmaY, kSigmaAcross, kSigma}), sigma_z = table.take({kSigmaUp, kSigma});
+  // A system's own units stand unless the table gives others.
+  const double across = file.system ? file.system->metres_across() : 1, up = file.system ? file.system->metres_up() : 1;
+  const double usual_height = std::isnan(table.unit_of(x)) ? up : table.unit_of(x);
+  while (table.next()) {
+    Fix fix{{{are_degrees ? table.angle(x, "ew", east) : table.length(x, across) / across,
+              are_degrees ? table.angle(y, "ns", north) : table.length(y, across) / across,
+              table.length(height, usual_height) / up},
+             table.line.position()},
+            table.text(image),
+            from_sigmas(table.length(sigma_x), table.length(sigma_y), table.length(sigma_z))};
+    const std::string side = lower_case(table.text(above));  // In EXIF, 1 stands for below sea level.
+    if (side == "1" || side.starts_with("below")) fix.position[2] = -abs(fix.position[2]);
+    if (std::isnan(fix.position[0]) != std::isnan(fix.position[1]))
+      table.line.fail("the line has only half of a position");
+    file.fixes.push_back(std::move(fix));
+  }
+  if (is_micmac) guess_system(file, false);
+  std::ranges::move(table.notes(), std::back_inserter(file.notes));
+  if (!height) file.notes.emplace_back("it has no column of heights");
+}
+
+/// How many of a line's last words are numbers, or unknown. The first word is always a name.
+std::size_t count_numbers(const std::vector<std::string>& words) {
+  const auto is_number = [](const std::string& word) {
+    return CellNumbers::parse(word) || CellNumbers::is_unknown(word);
+  };
+  return words.empty() ? 0 : std::find_if_not(words.rbegin(), words.rend() - 1, is_number) - words.rbegin();
+}
+
+/// Nothing unless the line is a name and at least three numbers.
+std::optional<char> separator_of_list(std::string_view line) {
+  for (const char separator : {' ', ';', ','}) {
+    const std::vector<std::string> words = split_cells(line, separator);
+    if (count_numbers(words) >= 3 && !words[0].ends_with(',') && !words[0].ends_with(';')) return separator;
+  }
+  return std::nullopt;
+}
+
+/// COLMAP's list of reference images, or Pix4D's, which may go on with angles.
+void read_list(char separator, GpsFile& file) {
+  constexpr std::size_t kWithAngles = 6;
+  CellNumbers numbers;
+  bool has_more = false;
+  for (Scanner rows(*file.text); const std::optional<Scanner> line = rows.line();) {
+    const std::vector<std::string> words = split_cells(line->whole(), separator);
+    if (words.empty()) continue;
+    if (words.size() < 4) line->fail("the line is not 'name latitude longitude altitude' or 'name x y z'");
+    // A name may have spaces, and without an extension it may end in a number.
+    std::size_t first = separator == ' ' ? words.size() - std::max<std::size_t>(count_numbers(words), 3) : 1;
+    if (separator == ' ' && words.size() - first < kWithAngles && words[first - 1].find('.') == std::string::npos)
+      first = words.size() - 3;
+    has_more |= words.size() > first + 3;
+    Fix& fix = file.fixes.emplace_back(Fix{{{}, line->position()}, words[0]});
+    for (std::size_t k = 1; k < first; ++k) fix.image += " " + words[k];
+    for (std::size_t k = 0; k < 3; ++k) fix.position[k] = numbers.read(*line, words[first + k], "a coordinate", k == 2);
+  }
+  guess_system(file, true);
+  if (has_more) file.notes.emplace_back("the columns after the position are not used, as there is no heading");
+}
+
+GpsFile read_gps_text(const std::filesystem::path& path) {
+  GpsFile file{{path.string(), std::make_shared<InputFile>(InputFile::text(path))}};
+  Scanner rows(*file.text);
+  if (std::optional<HeadedTable> table = HeadedTable::find(*file.text, &has_positions)) {
+    read_gps_table(std::move(*table), file);
+  } else if (const std::optional<Scanner> first = rows.line(); !first) {
+    rows.fail("the file is empty");
+  } else if (const std::optional<char> separator = separator_of_list(first->whole())) {
+    read_list(*separator, file);
+  } else if (const std::string_view text = Scanner(*first).rest();
+             !text.starts_with('+') && text.find_first_of(",;") != std::string_view::npos) {
+    first->fail("a CSV must be headed name,latitude,longitude,altitude or, for Cartesian metres, name,x,y,z");
+  } else {
+    read_geo_txt(file);
+  }
+  return file;
+}
+
+/// A receiver writes 0, 0 when it has no fix. In Cartesian metres that is a place, unless it is far from all others.
+void drop_rows_without_a_fix(GpsFile& file) {
+  constexpr double kFar = 100;  // In the others' median distances from their middle.
+  const auto is_zero = [](const Fix& fix) { return fix.position[0] == 0 && fix.position[1] == 0; };
+  std::size_t dropped = std::erase_if(file.fixes, [](const Fix& fix) { return std::isnan(fix.position[0]); });
+  std::vector<Point> others;
+  for (const Fix& fix : file.fixes) {
+    if (!is_zero(fix)) others.push_back(fix.position);
+  }
+  const Point middle = median_position(others);
+  const auto is_near = [&](const Point& p) {
+    return kFar * std::hypot(p[0] - middle[0], p[1] - middle[1]) > std::hypot(middle[0], middle[1]);
+  };
+  const bool is_far =
+      others.size() > 2 && 2 * static_cast<std::size_t>(std::ranges::count_if(others, is_near)) < others.size();
+  if (file.system || is_far) dropped += std::erase_if(file.fixes, is_zero);
+  if (dropped > 0) file.notes.push_back(fmt::format("{} of its rows have no position, or 0, 0 for none", dropped));
 }
 
 }  // namespace
-
-void guess_system(GpsFile& file) {
-  // Most must be close, as one fix of (0, 0) is a receiver's way to say that it has none.
-  std::size_t close = 0;
-  bool fit = !file.fixes.empty();
-  for (const Fix& fix : file.fixes) {
-    const Point &a = fix.position, &b = file.fixes[file.fixes.size() / 2].position, &c = file.fixes[0].position;
-    close += std::min(std::hypot(a[0] - b[0], a[1] - b[1]), std::hypot(a[0] - c[0], a[1] - c[1])) < 0.5 ? 1 : 0;
-    fit = fit && abs(a[0]) <= 180 && abs(a[1]) <= 180;
-  }
-  file.is_geodetic = fit && 10 * close >= 9 * file.fixes.size() &&
-                     std::hypot(file.fixes[0].position[0], file.fixes[0].position[1]) > 1;
-  file.system = file.is_geodetic ? "WGS84" : "LOCAL";
-  file.notes.push_back(fmt::format("its positions are taken as {}; a CSV's heading can say otherwise",
-                                   file.is_geodetic ? "latitude, longitude and altitude" : "Cartesian metres"));
-  for (Fix& fix : file.fixes) {
-    if (file.is_geodetic) std::swap(fix.position[0], fix.position[1]);
-  }
-}
 
 GpsFile read_gps(const std::filesystem::path& path) {
   std::string magic(15, 0);
   std::error_code ignored;
   if (is_regular_file(path, ignored)) std::ifstream(path, std::ios::binary).read(magic.data(), 15);
-  if (magic == "SQLite format 3") return read_gps_database(path);
-
-  const InputFile file = InputFile::text(path);
-  constexpr int kMostTitleLines = 20;
-  Scanner rows(file);
-  for (int k = 0; k < kMostTitleLines; ++k) {
-    const std::optional<Scanner> line = rows.raw_line();
-    if (!line) break;
-    if (const auto columns = GpsColumns::find(line->whole())) return read_gps_csv(rows, *columns, path.string());
-  }
-  std::optional<Scanner> first = Scanner(file).line();
-  if (!first) rows.fail("the file is empty");
-  const std::string_view text = Scanner(*first).rest();
-  const std::vector<std::string> words = split_cells(text, ' ');
-  if (words.size() >= 4 && CellNumbers::parse(words[words.size() - 2])) return read_reference_list(file, path.string());
-  if (!text.starts_with('+') && text.find_first_of(",;") != text.npos)
-    first->fail("a CSV must be headed name,latitude,longitude,altitude or, for Cartesian metres, name,x,y,z");
-  return read_geo_txt(file, path.string());
+  GpsFile file = magic == "SQLite format 3" ? read_gps_database(path) : read_gps_text(path);
+  drop_rows_without_a_fix(file);
+  return file;
 }
 
 }  // namespace ba_gpu

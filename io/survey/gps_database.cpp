@@ -1,4 +1,4 @@
-// The positions in a COLMAP database, which has had three schemas for them.
+// The positions in a COLMAP database, which has had four schemas for them.
 
 #include <sqlite3.h>
 
@@ -39,17 +39,32 @@ std::array<double, N> doubles_in(sqlite3_stmt* row, int column) {
   return values;
 }
 
+enum : int { kUndefined = -1, kWgs84 = 0 };
+
+/// From the newest: COLMAP 4.0, 3.11, 3.10 and 3.8. Each gives the name, the system, the position and the covariance;
+/// the last has the position as three numbers.
+constexpr std::array kQueries{
+    "SELECT name, coordinate_system, position, position_covariance FROM pose_priors JOIN images ON corr_data_id = "
+    "image_id WHERE corr_sensor_type = 0 ORDER BY image_id",
+    "SELECT name, coordinate_system, position, position_covariance FROM pose_priors JOIN images USING (image_id) "
+    "ORDER BY image_id",
+    "SELECT name, coordinate_system, position, NULL FROM pose_priors JOIN images USING (image_id) ORDER BY image_id",
+    "SELECT name, -1, NULL, NULL, prior_tx, prior_ty, prior_tz FROM images ORDER BY image_id"};
+
+Fix fix_in(sqlite3_stmt* row) {
+  constexpr int kNumbers = 4;
+  const auto* name = reinterpret_cast<const char*>(BA_LOADED(sqlite(), sqlite3_column_text)(row, 0));
+  Fix fix{{doubles_in<3>(row, 2)}, name == nullptr ? "" : name, doubles_in<9>(row, 3)};
+  for (int k = kNumbers; k < BA_LOADED(sqlite(), sqlite3_column_count)(row); ++k) {
+    if (BA_LOADED(sqlite(), sqlite3_column_type)(row, k) != SQLITE_NULL)
+      fix.position[k - kNumbers] = BA_LOADED(sqlite(), sqlite3_column_double)(row, k);
+  }
+  return fix;
+}
+
 }  // namespace
 
 GpsFile read_gps_database(const std::filesystem::path& path) {
-  enum : int { kUndefined = -1, kWgs84 = 0 };
-  constexpr std::array kQueries{
-      "SELECT name, coordinate_system, position, position_covariance FROM pose_priors JOIN images ON corr_data_id = "
-      "image_id WHERE corr_sensor_type = 0 ORDER BY image_id",
-      "SELECT name, coordinate_system, position, position_covariance FROM pose_priors JOIN images USING (image_id) "
-      "ORDER BY image_id",
-      "SELECT name, -1, prior_tx, prior_ty, prior_tz FROM images WHERE prior_tx + prior_ty IS NOT NULL ORDER BY "
-      "image_id"};
   sqlite3* opened = nullptr;
   int status = BA_LOADED(sqlite(), sqlite3_open_v2)(uri_of(path).c_str(), &opened,
                                                     SQLITE_OPEN_READONLY | SQLITE_OPEN_URI, nullptr);
@@ -60,38 +75,34 @@ GpsFile read_gps_database(const std::filesystem::path& path) {
   };
   if (status != SQLITE_OK) throw failure();
 
-  sqlite3_stmt* row = nullptr;
-  std::size_t schema = 0;
-  for (; schema < kQueries.size(); ++schema) {
-    status = BA_LOADED(sqlite(), sqlite3_prepare_v2)(opened, kQueries[schema], -1, &row, nullptr);
-    if (status != SQLITE_ERROR) break;
-  }
-  const Statement statement(row, BA_LOADED(sqlite(), sqlite3_finalize));
-  if (status != SQLITE_OK)
-    throw status == SQLITE_ERROR ? refusal("it is not a COLMAP database with positions") : failure();
-
-  GpsFile result{{path.string(), false, "LOCAL"}};
+  // A later COLMAP adds its own tables to an old database, and leaves them empty.
+  GpsFile result{{path.string()}};
   int system = kUndefined;
-  while ((status = BA_LOADED(sqlite(), sqlite3_step)(row)) == SQLITE_ROW) {
-    const auto* name = reinterpret_cast<const char*>(BA_LOADED(sqlite(), sqlite3_column_text)(row, 0));
-    Fix fix{name == nullptr ? "" : name, {}};
-    if (schema < 2) fix = {fix.image, doubles_in<3>(row, 2), doubles_in<9>(row, 3)};
-    for (int k = 0; k < 3 && schema == 2; ++k) {
-      const bool is_null = BA_LOADED(sqlite(), sqlite3_column_type)(row, 2 + k) == SQLITE_NULL;
-      fix.position[k] = is_null ? NAN : BA_LOADED(sqlite(), sqlite3_column_double)(row, 2 + k);
+  bool has_schema = false;
+  for (const char* query : kQueries) {
+    if (!result.fixes.empty()) break;
+    sqlite3_stmt* row = nullptr;
+    status = BA_LOADED(sqlite(), sqlite3_prepare_v2)(opened, query, -1, &row, nullptr);
+    const Statement statement(row, BA_LOADED(sqlite(), sqlite3_finalize));
+    if (status == SQLITE_ERROR) continue;
+    if (status != SQLITE_OK) throw failure();
+    has_schema = true;
+    while ((status = BA_LOADED(sqlite(), sqlite3_step)(row)) == SQLITE_ROW) {
+      Fix fix = fix_in(row);
+      if (!std::isfinite(fix.position[0] + fix.position[1])) continue;
+      const int own = BA_LOADED(sqlite(), sqlite3_column_int)(row, 1);
+      if (own != kUndefined && system != kUndefined && own != system)
+        throw refusal("its positions are in several coordinate systems");
+      if (own != kUndefined) system = own;
+      result.fixes.push_back(std::move(fix));
     }
-    if (!std::isfinite(fix.position[0] + fix.position[1])) continue;
-    const int own = BA_LOADED(sqlite(), sqlite3_column_int)(row, 1);
-    if (own != kUndefined && system != kUndefined && own != system)
-      throw refusal("its positions are in several coordinate systems");
-    if (own != kUndefined) system = own;
-    result.fixes.push_back(std::move(fix));
+    if (status != SQLITE_DONE) throw failure();
   }
-  if (status != SQLITE_DONE) throw failure();
-  if (system == kUndefined) guess_system(result);
+  if (!has_schema) throw refusal("it is not a COLMAP database with positions");
+  if (system == kUndefined) guess_system(result, true);
   if (system == kWgs84) {
-    result.is_geodetic = true;
-    result.system = "WGS84";
+    result.system_name = "WGS84";
+    result.system.emplace();
     for (Fix& fix : result.fixes) std::swap(fix.position[0], fix.position[1]);
   }
   return result;

@@ -1,31 +1,51 @@
 #include "io/survey/odm.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <map>
 
-#include "ba_gpu/error.h"
+#include "io/tables/cells.h"
 
 namespace ba_gpu {
 
-OdmTable::OdmTable(const InputFile& file, SurveyFile& into) : line(file), rest_(file) {
+namespace {
+
+/// OpenDroneMap's files: a coordinate system, then rows parted by spaces or tabs.
+class OdmTable {
+ public:
+  /// Reads the first line into `file`.
+  explicit OdmTable(SurveyFile& file);
+
+  /// Goes to the next row, which must have `least` cells, as in `form`. False at the end.
+  bool next(std::size_t least, std::string_view form);
+  /// NaN for an optional one that is missing or unknown.
+  double number(std::size_t cell, std::string_view what, bool is_optional = false) {
+    return numbers_.read(line_, cell < cells.size() ? cells[cell] : "", what, is_optional);
+  }
+  /// Of the three cells from `first`.
+  Given position(std::size_t first) {
+    return {{number(first, "x"), number(first + 1, "y"), number(first + 2, "the height", true)}, line_.whole().data()};
+  }
+
+  std::vector<std::string> cells;
+
+ private:
+  Scanner line_, rest_;
+  CellNumbers numbers_;
+};
+
+OdmTable::OdmTable(SurveyFile& file) : line_(*file.text), rest_(*file.text) {
   std::optional<Scanner> first = rest_.line();
   if (!first) rest_.fail("the file is empty");
-  Scanner text = *first;
-  for (const std::string& word : split_cells(text.rest(), ' ')) into.system += (into.system.empty() ? "" : " ") + word;
-  into.is_geodetic = lower_case(into.system) != "local";
-  try {
-    if (into.is_geodetic) system_.emplace(into.system);
-  } catch (const InputError& error) {
-    first->fail(error.what());
-  }
+  file.set_system(fmt::to_string(fmt::join(split_cells(first->whole(), ' '), " ")), first->position());
 }
 
 bool OdmTable::next(std::size_t least, std::string_view form) {
   std::optional<Scanner> found = rest_.line();
   if (!found) return false;
-  line = *found;
+  line_ = *found;
   const std::string_view text = found->rest();
   cells = split_cells(text, '\t');  // Then a name may have spaces.
   const auto is_several = [](const std::string& cell) {
@@ -35,40 +55,33 @@ bool OdmTable::next(std::size_t least, std::string_view form) {
   };
   if (cells.size() < least || std::ranges::any_of(cells, is_several)) cells = split_cells(text, ' ');
   if (cells.size() < least)
-    line.fail(fmt::format("the line has {} of the values in '{}', parted by spaces or tabs", cells.size(), form));
+    line_.fail(fmt::format("the line has {} of the values in '{}', parted by spaces or tabs", cells.size(), form));
   return true;
 }
 
-Point OdmTable::position(std::size_t first) {
-  const Point given{numbers.read(line, cells[first], "x"), numbers.read(line, cells[first + 1], "y"),
-                    numbers.read(line, first + 2 < cells.size() ? cells[first + 2] : "", "the height", true)};
-  try {
-    return system_ ? system_->to_geodetic(given) : given;
-  } catch (const InputError& error) {
-    line.fail(error.what());
-  }
-}
+}  // namespace
 
-GpsFile read_geo_txt(const InputFile& file, const std::string& path) {
-  constexpr std::size_t kAccuracies = 7;  // After the name, the position and three angles.
-  GpsFile result{{path, false, ""}};
-  for (OdmTable table(file, result); table.next(3, "image x y [z]");) {
-    Fix& fix = result.fixes.emplace_back(Fix{table.cells[0], table.position(1)});
+void read_geo_txt(GpsFile& file) {
+  constexpr std::size_t kAngles = 4, kAccuracies = 7;  // Where they start.
+  bool has_angles = false;
+  for (OdmTable table(file); table.next(3, "image x y [z]");) {
+    Fix& fix = file.fixes.emplace_back(Fix{table.position(1), table.cells[0]});
+    has_angles |= table.cells.size() > kAngles;
     if (table.cells.size() < kAccuracies + 2) continue;
-    const double across = table.numbers.sigma(table.line, table.cells[kAccuracies]);
-    fix.covariance = from_sigmas(across, across, table.numbers.sigma(table.line, table.cells[kAccuracies + 1]));
+    const double across = table.number(kAccuracies, "a sigma", true);
+    fix.covariance = from_sigmas(across, across, table.number(kAccuracies + 1, "a sigma", true));
   }
-  return result;
+  if (has_angles) file.notes.emplace_back("the columns of angles are not used");
 }
 
 ControlFile read_control(const std::filesystem::path& path) {
-  const InputFile file = InputFile::text(path);
-  ControlFile result{{path.string(), false, ""}};
+  ControlFile result{{path.string(), std::make_shared<InputFile>(InputFile::text(path))}};
   // As in OpenSfM, it is their coordinates that make lines one point.
   std::map<Point, std::size_t> target_at;
   std::map<std::string, int> uses;
-  for (OdmTable table(file, result); table.next(6, "x y z pixel_x pixel_y image [label]");) {
-    const Point position = table.position(0);
+  for (OdmTable table(result); table.next(6, "x y z pixel_x pixel_y image [label]");) {
+    const Given given = table.position(0);
+    const Point& position = given.position;
     const auto [at, is_new] =
         target_at.try_emplace({position[0], position[1], at_most(position[2], HUGE_VAL)}, result.targets.size());
     if (is_new) {
@@ -78,10 +91,9 @@ ControlFile read_control(const std::filesystem::path& path) {
             fmt::format("{} has lines with other coordinates, which are taken as {}#{}", label, label, count));
         label += fmt::format("#{}", count);
       }
-      result.targets.push_back({label, position, {}});
+      result.targets.push_back({given, label});
     }
-    const Vec2d pixel{table.numbers.read(table.line, table.cells[3], "pixel_x"),
-                      table.numbers.read(table.line, table.cells[4], "pixel_y")};
+    const Vec2d pixel{table.number(3, "pixel_x"), table.number(4, "pixel_y")};
     result.targets[at->second].marks.push_back({table.cells[5], pixel});
   }
   return result;

@@ -27,18 +27,33 @@ double length_of(const Point& error) {
   return std::isnan(error[0]) ? NAN : std::hypot(error[0], error[1], std::isnan(error[2]) ? 0 : error[2]);
 }
 
-ErrorSpread::ErrorSpread(const std::vector<PriorFit>& fits, FunctionRef<bool(std::size_t)> counts) {
+ErrorSpread::ErrorSpread(const std::vector<PriorFit>& fits, const Site& site, FunctionRef<bool(std::size_t)> counts) {
   double flat = 0, vertical = 0, heights = 0;
   for (std::size_t k = 0; k < fits.size(); ++k) {
     const auto& [x, y, z] = fits[k].error;
     if (fits[k].rejected || std::isnan(x) || !counts(k)) continue;
     ++count;
-    flat += x * x + y * y;
-    if (!std::isnan(z)) vertical += z * z, ++heights;
+    const Vec3d error{x, y, std::isnan(z) ? 0 : z}, level = cross(error, to_vec(site.up));
+    flat += dot(level, level);
+    if (!std::isnan(z)) vertical += std::pow(dot(error, to_vec(site.up)), 2), ++heights;
   }
   across = sqrt(flat / static_cast<double>(count));
   up = sqrt(vertical / heights);
   whole = length_of({across, 0, up});
+}
+
+std::string describe(const NoiseEstimate& noise) {
+  const std::string weight = noise.used == 1 ? "as stated" : fmt::format("at {} times", figure(noise.used, 3));
+  if (std::isnan(noise.estimated)) return fmt::format("nothing checks it; weighed {}", weight);
+  return fmt::format("{} times the stated sigma; weighed {}", figure(noise.estimated, 3), weight);
+}
+
+std::string describe(const GpsShift& shift, const Site& site) {
+  const auto along = [&](int axis, const char* name) {
+    return fmt::format("{:+.3f} m {} (sigma {})", shift.shift[axis],
+                       site.frame ? name : fmt::format("in {}", "xyz"[axis]), figure(shift.sigma[axis], 2));
+  };
+  return fmt::format("{}, {}, {}", along(0, "east"), along(1, "north"), along(2, "up"));
 }
 
 std::vector<std::string> parameter_names(const Lens& lens) {

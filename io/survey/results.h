@@ -8,11 +8,15 @@ namespace ba_gpu {
 
 /// Of the errors that are known, without rejected ones.
 struct ErrorSpread {
-  ErrorSpread(const std::vector<PriorFit>& fits, FunctionRef<bool(std::size_t)> counts);
+  ErrorSpread(const std::vector<PriorFit>& fits, const Site& site, FunctionRef<bool(std::size_t)> counts);
 
   std::size_t count = 0;
   double across = NAN, up = NAN, whole = NAN;  ///< root mean squares
 };
+
+/// Each says how a kind of measurement was weighed, or what the shift of the GPS is.
+std::string describe(const NoiseEstimate& noise);
+std::string describe(const GpsShift& shift, const Site& site);
 
 /// Of the axes that are known; NaN if none is.
 double length_of(const Point& error);

@@ -78,8 +78,8 @@ Chart plan(const Model& model, const AttachedSurvey& survey, const Summary& summ
     return from == 0 ? fmt::format("{} (m)", name) : fmt::format("{} (m) from {:.0f}", name, from);
   };
   Chart chart{"Plan",
-              axis(survey.frame ? "east" : "x", origin.x),
-              axis(survey.frame ? "north" : "y", origin.y),
+              axis(survey.site.frame ? "east" : "x", origin.x),
+              axis(survey.site.frame ? "north" : "y", origin.y),
               false,
               false,
               true,
@@ -126,7 +126,7 @@ Chart plan(const Model& model, const AttachedSurvey& survey, const Summary& summ
 }
 
 std::string control_table(const Model& model, const AttachedSurvey& survey, const Summary& summary, bool of_checks) {
-  const ErrorSpread spread(summary.point_priors,
+  const ErrorSpread spread(summary.point_priors, survey.site,
                            [&](std::size_t k) { return survey.priors.points[k].is_check == of_checks; });
   Table table{
       {{"label", "error x", "error y", "error z", "length", "sigma x", "sigma y", "sigma z", "marks", "left out"}},
@@ -152,7 +152,7 @@ std::string control_table(const Model& model, const AttachedSurvey& survey, cons
 std::string gps_table(const Model& model, const AttachedSurvey& survey, const Summary& summary) {
   const std::vector<PriorFit>& fits = summary.centre_priors;
   if (fits.empty()) return "";
-  const ErrorSpread spread(fits, [](std::size_t) { return true; });
+  const ErrorSpread spread(fits, survey.site, [](std::size_t) { return true; });
   std::vector<std::size_t> order(fits.size());
   std::iota(order.begin(), order.end(), 0);
   if (order.size() > kMostRows)
@@ -166,6 +166,26 @@ std::string gps_table(const Model& model, const AttachedSurvey& survey, const Su
     const Point& error = fits[k].error;
     table.rows.push_back({image_name(metadata_of(model), survey.priors.centres[k].image), metres(error[0]),
                           metres(error[1]), metres(error[2]), metres(length_of(error)), fits[k].rejected ? "yes" : ""});
+  }
+  return table.html();
+}
+
+std::string noise_table(const Summary& summary) {
+  Table table{{{"measurements", "estimated", "used", "share of the redundancy"}},
+              "Noise, in multiples of the stated sigmas"};
+  for (const NoiseEstimate& noise : summary.noise)
+    table.rows.push_back({noise.kind == "gps" ? "GPS" : noise.kind, figure(noise.estimated, 3), figure(noise.used, 3),
+                          fmt::format("{:.1f}", noise.redundancy)});
+  return table.rows.size() > 1 ? table.html() : "";
+}
+
+std::string shift_table(const Site& site, const Summary& summary) {
+  if (!summary.gps_shift) return "";
+  Table table{{{"axis", "shift", "sigma"}},
+              "Shift of the GPS against the control (m), which was taken from every position"};
+  for (int axis = 0; axis < 3; ++axis) {
+    table.rows.push_back({(site.frame ? std::array{"east", "north", "up"} : std::array{"x", "y", "z"})[axis],
+                          metres(summary.gps_shift->shift[axis]), metres(summary.gps_shift->sigma[axis])});
   }
   return table.html();
 }
@@ -204,18 +224,24 @@ std::string lens_table(const Model& model, const Summary& summary) {
 }  // namespace
 
 std::string survey_sections(const Model& model, const AttachedSurvey& survey, const Summary& summary) {
-  return (survey.priors.empty() ? "" : plan(model, survey, summary).html()) +
-         control_table(model, survey, summary, false) + control_table(model, survey, summary, true) +
-         gps_table(model, survey, summary) + lens_table(model, summary);
+  return (survey.priors.empty() ? "" : plan(model, survey, summary).html()) + noise_table(summary) +
+         shift_table(survey.site, summary) + control_table(model, survey, summary, false) +
+         control_table(model, survey, summary, true) + gps_table(model, survey, summary) + lens_table(model, summary);
 }
 
 std::vector<std::pair<std::string, std::string>> survey_facts(const AttachedSurvey& survey, const Summary& summary) {
   std::vector<std::pair<std::string, std::string>> facts{{"sigma0", figure(summary.sigma0)},
                                                          {"redundancy", std::to_string(summary.redundancy)}};
   if (survey.priors.empty()) return facts;
-  facts.emplace_back("frame", survey.frame ? fmt::format("east, north and up from latitude {}, longitude {}",
-                                                         survey.frame->latitude, survey.frame->longitude)
-                                           : "the survey's own, in metres");
+  facts.emplace_back("frame", survey.site.frame ? fmt::format("east, north and up from latitude {}, longitude {}",
+                                                              survey.site.frame->latitude, survey.site.frame->longitude)
+                                                : "the survey's own, in metres");
+  for (const DatumChange& change : survey.site.datum_changes) {
+    if (change.accuracy_m == 0 || facts.back().second.starts_with(change.name)) continue;
+    facts.emplace_back(
+        "datum", change.name + (std::isnan(change.accuracy_m) ? ", of unknown accuracy"
+                                                              : fmt::format(", good to {:g} m", change.accuracy_m)));
+  }
   return facts;
 }
 

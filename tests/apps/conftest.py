@@ -29,7 +29,7 @@ def run(program, tmp_path, monkeypatch):
     def run(*words, code=0):
         done = subprocess.run([program, *map(str, words)], capture_output=True, text=True, errors="replace")
         print(done.stderr, file=sys.stderr)
-        assert done.returncode == code
+        assert done.returncode in (code if isinstance(code, tuple) else [code])
         return done
 
     return run

@@ -49,15 +49,15 @@ def write_database(fixes, schema):
         database.execute(
             f"CREATE TABLE images (image_id, name{', prior_tx, prior_ty, prior_tz' if schema == '3.8' else ''})"
         )
-        owner = "image_id" if schema == "3.11" else "pose_prior_id, corr_data_id, corr_sensor_id, corr_sensor_type"
-        if schema != "3.8":
-            database.execute(f"CREATE TABLE pose_priors ({owner}, position, coordinate_system, position_covariance)")
+        owner = "image_id" if schema in ("3.10", "3.11") else "pose_prior_id, corr_data_id, corr_sensor_id, corr_sensor_type"
+        covariance = ", position_covariance" if schema != "3.10" else ""
+        database.execute(f"CREATE TABLE pose_priors ({owner}, position, coordinate_system{covariance})")
         for key, (name, centre) in enumerate(fixes.items(), 1):
             image = (key, name, *(geodetic(centre) if schema == "3.8" else ()))
             database.execute(f"INSERT INTO images VALUES ({','.join('?' * len(image))})", image)
-            prior = (key,) if schema == "3.11" else (99 - key, key, 1, 0)
-            prior += (np.array(geodetic(centre)).tobytes(), 0, np.full(9, np.nan).tobytes())
-            if schema != "3.8":
+            prior = (key,) if owner == "image_id" else (99 - key, key, 1, 0)
+            prior += (np.array(geodetic(centre)).tobytes(), 0, np.full(9, np.nan).tobytes())[: 3 if covariance else 2]
+            if schema != "3.8":  # There the table is empty, as a later COLMAP leaves it.
                 database.execute(f"INSERT INTO pose_priors VALUES ({','.join('?' * len(prior))})", prior)
     database.close()
 
@@ -74,7 +74,7 @@ def write_fixes(fixes, form):
     Path("fixes").write_bytes((heading + "".join(rows)).encode(encoding))
 
 
-@pytest.mark.parametrize("form", ["csv", "spreadsheet", "geo.txt", "reference list", "3.8", "3.11", "4.0"])
+@pytest.mark.parametrize("form", ["csv", "spreadsheet", "geo.txt", "reference list", "3.8", "3.10", "3.11", "4.0"])
 def test_every_form_of_gps_gives_the_true_centres(run, load, fixes, form):
     (write_database if form[0].isdigit() else write_fixes)(fixes, form)
     before = Path("fixes").read_bytes()
@@ -119,6 +119,17 @@ def test_bad_input_is_refused_and_nothing_is_written(run, fixes, flags, text, me
     Path("fixes").write_text(text.format(next(iter(fixes))))
     assert re.search(message, run("model", "-o", "out", "--json", "out.json", *flags, "fixes", code=2).stderr)
     assert sorted(path.name for path in Path().iterdir()) == ["fixes", "model"]
+
+
+def test_an_image_with_two_positions_is_named(run, load, fixes):
+    rows = [f"{name},{x},{y},{z}\n" for name, (x, y, z) in fixes.items()]
+    first, second, third = list(fixes)[:3]
+    more = [f"{first},1,2,3\n", rows[1], f"{Path(third).stem}.dng,4,5,6\n"]
+    Path("fixes").write_text("name,x,y,z\n" + "".join(rows + more))
+    run("model", "--gps", "fixes", "--gps-sigma", 0.02, "--json", "out.json")
+    (warning,) = load("out.json")["warnings"]
+    assert f"more than one position for image {first}," in warning and second not in warning
+    assert load("out.json")["gps"]["used"] == len(fixes) - 1
 
 
 def test_held_rotations_leave_the_shift_and_the_scale_to_the_fixes(run):
