@@ -64,9 +64,11 @@ class RoughStart {
     start_noise_of_marks(unplaced);
     if (may_shift && !fixes.empty() && !control.empty()) start_shift(control);
     for (const Index k : unplaced) place_at_target(k);
-    model_.place(cameras_, placement_);
-    start_noise_of_positions();
-    model_.place(cameras_, placement_);
+    // The first noise keeps kinds that disagree from tearing the datum; the second is found under the better datum.
+    for (int pass = 0; pass < 2; ++pass) {
+      start_noise_of_positions();
+      model_.place(cameras_, placement_);
+    }
     return placement_;
   }
 
@@ -106,6 +108,7 @@ class RoughStart {
   }
 
   void start_noise_of_positions() {
+    model_.noise[kFix] = model_.noise[kCoordinate] = {};
     const auto misfit_of = [&](const std::vector<Anchor>& anchors) {
       std::vector<double> misfits;
       for (const Anchor& anchor : anchors) {
