@@ -77,8 +77,12 @@ Quantity read_angle(CellNumbers& numbers, const Scanner& line, const std::string
   if (tokens.numbers.empty() || CellNumbers::parse(cell)) return {numbers.read(line, cell, what, true), NAN};
   // After degrees and minutes that are marked by letters, the first s is for seconds, and not for south.
   if (const auto minutes = std::ranges::find(tokens.words, "m"); minutes != tokens.words.end()) {
-    const bool has_seconds = tokens.numbers.size() == 3 && minutes + 1 != tokens.words.end() && minutes[1] == "s";
-    tokens.words.erase(minutes, minutes + (has_seconds ? 2 : 1));
+    const auto next = tokens.words.erase(minutes);
+    const bool has_seconds = tokens.numbers.size() == 3 && next != tokens.words.end() && next->starts_with('s');
+    if (has_seconds && next->size() == 2)
+      next->erase(0, 1);  // The hemisphere follows without a space.
+    else if (has_seconds && *next == "s")
+      tokens.words.erase(next);
   }
   std::erase_if(tokens.words, [](const std::string& word) { return is_among(word, " d deg degrees min sec "); });
 
