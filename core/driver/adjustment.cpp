@@ -135,7 +135,7 @@ class Adjustment {
         summary_.termination == Termination::cancelled || summary_.termination == Termination::failed;
     if (has_broken_off || !survey_->wants_review()) return false;
     const State now = running_->download();
-    NormalEquations* equations = minimiser.solve_undamped(schedule_->kernel(), survey_->fits_shift());
+    NormalEquations* equations = minimiser.solve_undamped(schedule_->kernel());
     if (equations == nullptr) {
       faults_.emplace_back("The GPS positions and the control could not be tested, as a linear solve failed.");
       return false;

@@ -25,8 +25,6 @@ class Survey {
   /// The PriorFunction of the solve. It changes in review().
   [[nodiscard]] PriorTerms terms(const Cameras& cameras, const Kernel& kernel) const;
   [[nodiscard]] bool wants_review() const { return wants_review_; }
-  /// Then review() needs its equations in float64.
-  [[nodiscard]] bool fits_shift() const { return may_shift_ && model_.shift_axes().any(); }
   /// Tests the priors against the result. Returns whether that has changed what takes part, the noise of a kind or the
   /// shift of the fixes.
   bool review(const Standstill& result, ThreadPool& pool);
@@ -51,6 +49,7 @@ class Survey {
   void write_back(Problem& problem) const;
 
  private:
+  [[nodiscard]] bool fits_shift() const { return may_shift_ && model_.shift_axes().any(); }
   bool find_leverage(Measurements& all, const Standstill& result, ThreadPool& pool);
   bool revise(bool weights_are_given);
   bool narrow();

@@ -135,6 +135,14 @@ def test_the_estimates_of_noise_are_unbiased_and_honest_sigmas_stand():
     assert all(summary.warnings == [] and summary.gps_shift is None for summary in summaries)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_the_noise_of_gps_that_hardly_weighs_is_still_found(seed):
+    block = make_block(seed, strips=4, length=6, count=400)
+    block.add_gps(0.1)
+    understate(block.problem, "gps", 0.01)
+    assert ba_gpu.solve(block.problem).noise["gps"].estimated == pytest.approx(0.01, rel=0.3)
+
+
 def test_gps_that_is_better_than_it_claims_gains_weight_under_auto_alone():
     errors = {}
     for kernel in ("auto", "l2"):

@@ -56,8 +56,8 @@ void Minimiser::start_again(int iterations) {
   test_.forget_cofactors();
 }
 
-NormalEquations* Minimiser::solve_undamped(const Kernel& kernel, bool in_float64) {
-  if (in_float64) solver_.widen();
+NormalEquations* Minimiser::solve_undamped(const Kernel& kernel) {
+  solver_.widen();  // Where the priors are weak, float32's rounding would pass for a step of decimetres.
   Damping damping = damping_;
   for (damping.drop_to(0); damping.value() < ConvergenceTest::kSoft; damping.after_failure()) {
     NormalEquations& equations = backend_.linearise(kernel, damping.value(), priors_);

@@ -28,7 +28,7 @@ class Minimiser {
   /// For when the priors have changed: it forgets what it knew of the minimum, and may take so many more iterations.
   void start_again(int iterations);
   /// The equations at the present state, solved with the least damping that works; null if none does.
-  NormalEquations* solve_undamped(const Kernel& kernel, bool in_float64);
+  NormalEquations* solve_undamped(const Kernel& kernel);
 
   [[nodiscard]] bool has_steps_left() const { return trace_.next_index() <= last_iteration_; }
   [[nodiscard]] const ConvergenceTest& test() const { return test_; }
