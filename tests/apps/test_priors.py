@@ -107,7 +107,9 @@ def understate(problem, kind, times):
 # Seed 1 draws a fix that is off by 5.4 times the sigma that the others show, which is a blunder by the rule.
 @pytest.mark.parametrize("seed", [0, 2, 3])
 @pytest.mark.parametrize("kernel", ["auto", "l2"])
-@pytest.mark.parametrize(("kind", "words"), [("gps", "GPS positions"), ("control", "control points"), ("marks", "marks")])
+@pytest.mark.parametrize(
+    ("kind", "words"), [("gps", "GPS positions"), ("control", "control points"), ("marks", "marks")]
+)
 def test_a_kind_that_claims_too_much_takes_the_blame_alone(seed, kernel, kind, words):
     block = make_block(seed, strips=5, length=8, count=1500)
     block.add_gps(1 if kind == "gps" else 0.03)

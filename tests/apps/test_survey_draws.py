@@ -14,8 +14,14 @@ import ba_gpu
 pyproj = import_if_installed("pyproj")
 pytestmark = pytest.mark.filterwarnings("ignore:Best transformation is not available")
 
-# Longitude, latitude, and a grid with a datum or a unit of its own. The second lies on a seam of ED50's transformations.
-NATIONAL = [(8.55, 47.4, 2056), (-6.0691, 39.9969, 23029), (-81.7, 41.3, 3734), (174.8, -41.3, 2193), (-1.5, 52.5, 27700)]
+# Longitude, latitude, and a grid with a datum or a unit of its own. The second lies where ED50 has a seam.
+NATIONAL = [
+    (8.55, 47.4, 2056),
+    (-6.0691, 39.9969, 23029),
+    (-81.7, 41.3, 3734),
+    (174.8, -41.3, 2193),
+    (-1.5, 52.5, 27700),
+]
 # What may go wrong, and the words that name it.
 MISTAKES = {
     "swapped": "swapped|mirrored|outside",
@@ -112,15 +118,21 @@ class Draw:
             rows[self.random.choice(len(rows), 3, replace=False)] = 0  # No fix.
         unit, metres = self.choose(("m", 1), ("ft", 0.3048))
         lines = {
-            "table": lambda: [f"Latitude;Longitude;Altitude [{unit}];Label;Accuracy (cm)"]
-            + [f"{y};{x};{z / metres};<{k}>;2" for k, (x, y, z) in enumerate(rows)],
-            "exiftool": lambda: ["SourceFile\tGPSLongitude\tGPSLatitude\tGPSAltitude\tGPSXYAccuracy\tGPSZAccuracy"]
-            + [
-                f"DCIM/<{k}>\t{in_sixtieths(x, 'EW')}\t{in_sixtieths(y, 'NS')}\t"
-                f"{abs(z):.3f} m {'Above' if z >= 0 else 'Below'} Sea Level\t0.02\t0.02"
-                for k, (x, y, z) in enumerate(rows)
-            ],
-            "geo.txt": lambda: [self.system] + [f"<{k}> {x} {y} {z} 0 0 0 0.02 0.02" for k, (x, y, z) in enumerate(rows)],
+            "table": lambda: (
+                [f"Latitude;Longitude;Altitude [{unit}];Label;Accuracy (cm)"]
+                + [f"{y};{x};{z / metres};<{k}>;2" for k, (x, y, z) in enumerate(rows)]
+            ),
+            "exiftool": lambda: (
+                ["SourceFile\tGPSLongitude\tGPSLatitude\tGPSAltitude\tGPSXYAccuracy\tGPSZAccuracy"]
+                + [
+                    f"DCIM/<{k}>\t{in_sixtieths(x, 'EW')}\t{in_sixtieths(y, 'NS')}\t"
+                    f"{abs(z):.3f} m {'Above' if z >= 0 else 'Below'} Sea Level\t0.02\t0.02"
+                    for k, (x, y, z) in enumerate(rows)
+                ]
+            ),
+            "geo.txt": lambda: (
+                [self.system] + [f"<{k}> {x} {y} {z} 0 0 0 0.02 0.02" for k, (x, y, z) in enumerate(rows)]
+            ),
         }.get(self.form, lambda: ["name,x,y,z,sigma"] + [f"<{k}>,{x},{y},{z},0.02" for k, (x, y, z) in enumerate(rows)])
         self.gps = "\n".join(lines())
         return ["--gps", "gps.txt"]

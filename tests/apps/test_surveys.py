@@ -49,7 +49,11 @@ def write_database(fixes, schema):
         database.execute(
             f"CREATE TABLE images (image_id, name{', prior_tx, prior_ty, prior_tz' if schema == '3.8' else ''})"
         )
-        owner = "image_id" if schema in ("3.10", "3.11") else "pose_prior_id, corr_data_id, corr_sensor_id, corr_sensor_type"
+        owner = (
+            "image_id"
+            if schema in ("3.10", "3.11")
+            else "pose_prior_id, corr_data_id, corr_sensor_id, corr_sensor_type"
+        )
         covariance = ", position_covariance" if schema != "3.10" else ""
         database.execute(f"CREATE TABLE pose_priors ({owner}, position, coordinate_system{covariance})")
         for key, (name, centre) in enumerate(fixes.items(), 1):
