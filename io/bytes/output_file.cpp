@@ -14,16 +14,17 @@
 #include "ba_gpu/error.h"
 #include "io/bytes/streams.h"
 #include "support/number_text.h"
+#include "support/portable.h"
 
 namespace ba_gpu {
 namespace {
 
 template <class Number>
 void append_number(Text& text, Number value) {
-  char digits[kLongestNumber + 1];
-  char* end = print_number(digits, value);
+  text.reserve(text.size() + kLongestNumber + 1);
+  char* end = print_number(text.data() + text.size(), value);
   *end++ = ' ';
-  text.append(digits, end);
+  text.resize(end - text.data());
 }
 
 constexpr std::string_view kPartialStart = ".ba_gpu-", kPartialEnd = ".partial";
@@ -57,8 +58,8 @@ void append(Text& text, double value) { append_number(text, value); }
 void append(Text& text, long long value) { append_number(text, value); }
 
 void end_line(Text& text) {
-  if (text.size() > 0 && text[text.size() - 1] == ' ') text.resize(text.size() - 1);
-  text.push_back('\n');
+  if (text.size() == 0 || text[text.size() - 1] != ' ') return text.push_back('\n');
+  text[text.size() - 1] = '\n';
 }
 
 OutputFile::OutputFile(const std::filesystem::path& path, Compression compression)
@@ -99,7 +100,13 @@ void OutputFile::put(std::string_view encoded) {
   while (!encoded.empty()) {
     const ssize_t written = ::write(descriptor_, encoded.data(), encoded.size());
     if (written < 0 && errno != EINTR) fail();
-    if (written > 0) encoded.remove_prefix(written);
+    if (written > 0) encoded.remove_prefix(written), written_ += written;
+  }
+  // The disk starts now, so that finish() has little to wait for. That reports any failure.
+  constexpr off_t kStretch = 8 << 20;
+  if (const off_t whole = written_ / kStretch * kStretch; !temporary_.empty() && whole > sent_) {
+    sync_file_range(descriptor_, sent_, whole - sent_, SYNC_FILE_RANGE_WRITE);
+    sent_ = whole;
   }
 }
 
@@ -110,27 +117,25 @@ void OutputFile::write(std::string_view bytes) {
     put(compress(bytes.substr(first, kPiece), compression_));
 }
 
-void OutputFile::write_records(std::size_t count, ThreadPool& pool, FunctionRef<void(Text&, std::size_t)> record) {
-  constexpr std::size_t kRecordsPerPiece = 8192;
-  std::vector<Text> pieces(2 * static_cast<std::size_t>(pool.size()));
-  for (std::size_t done = 0; done < count; done += pieces.size() * kRecordsPerPiece) {
-    pool.run_ranges(std::min(count - done, pieces.size() * kRecordsPerPiece), kRecordsPerPiece,
-                    [&](std::size_t first, std::size_t last) {
-                      Text text =
-                          std::move(pieces[first / kRecordsPerPiece]);  // Off the cache lines of its neighbours.
-                      for (std::size_t k = first; k < last; ++k) record(text, done + k);
-                      if (compression_ != Compression::none) {
-                        const std::string packed = compress({text.data(), text.size()}, compression_);
-                        text.clear();
-                        text.append(packed);
-                      }
-                      pieces[first / kRecordsPerPiece] = std::move(text);
-                    });
-    for (Text& text : pieces) {
-      put({text.data(), text.size()});
-      text.clear();
-    }
-  }
+void OutputFile::write_records(std::size_t count, ThreadPool& pool, FunctionRef<void(Text&, std::size_t)> record,
+                               std::size_t per_piece) {
+  std::vector<Text> pieces(pool.size());
+  pool.run_then_commit(
+      ceil_div(count, per_piece),
+      [&](std::size_t piece, int worker) {
+        Text text = std::move(pieces[worker]);  // Off the cache lines of its neighbours.
+        text.clear();
+        for (std::size_t k = piece * per_piece; k < std::min(count, (piece + 1) * per_piece); ++k) record(text, k);
+        if (compression_ != Compression::none) {
+          const std::string packed = compress({text.data(), text.size()}, compression_);
+          text.clear();
+          text.append(packed);
+        }
+        pieces[worker] = std::move(text);
+      },
+      [&](std::size_t, int worker) {
+        put({pieces[worker].data(), pieces[worker].size()});
+      });
 }
 
 void OutputFile::finish() {

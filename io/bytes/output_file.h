@@ -41,8 +41,9 @@ class OutputFile {
 
   void write(std::string_view bytes);
   void write(const Text& text) { write({text.data(), text.size()}); }
-  /// Writes record(text, k) for every k, formatted side by side.
-  void write_records(std::size_t count, ThreadPool& pool, FunctionRef<void(Text&, std::size_t)> record);
+  /// Writes record(text, k) for every k, formatted side by side, `per_piece` at a time.
+  void write_records(std::size_t count, ThreadPool& pool, FunctionRef<void(Text&, std::size_t)> record,
+                     std::size_t per_piece = 8192);
 
   /// Gets everything onto the disk. Several files that belong together are all finished before any is committed.
   void finish();
@@ -55,7 +56,8 @@ class OutputFile {
   std::filesystem::path path_, temporary_;
   Compression compression_;
   int descriptor_ = -1;
-  int lock_ = -1;  // Of the temporary file, held until it has been renamed.
+  std::int64_t written_ = 0, sent_ = 0;  // In bytes; the latter are on their way to the disk.
+  int lock_ = -1;                        // Of the temporary file, held until it has been renamed.
 };
 
 void write_file(const std::filesystem::path& path, std::string_view bytes);

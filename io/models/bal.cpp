@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "io/models/bal_parts.h"
+#include "support/large_vector.h"
 #include "support/size_limits.h"
 
 namespace ba_gpu {
@@ -50,23 +51,6 @@ BalWords::BalWords(const InputFile& file, std::string_view text, ThreadPool& poo
     pieces_[k].first_word = pieces_[k - 1].first_word + pieces_[k - 1].words;
 }
 
-void BalWords::for_each_piece(FunctionRef<void(const Piece&)> work) const {
-  std::vector<std::exception_ptr> errors(pieces_.size());
-  std::atomic<std::size_t> first_error{pieces_.size()};
-  pool_.run_in_order(pieces_.size(), [&](std::size_t k, int) {
-    if (k > first_error) return;
-    try {
-      work(pieces_[k]);
-    } catch (...) {
-      errors[k] = std::current_exception();
-      first_error = k;
-    }
-  });
-  for (const std::exception_ptr& error : errors) {
-    if (error) std::rethrow_exception(error);
-  }
-}
-
 void add_bal_cameras(Model& model, const std::vector<double>& values) {
   Metadata metadata;
   for (const double* c = values.data(); c != values.data() + values.size(); c += 9) {
@@ -87,8 +71,8 @@ Model read_bal(const InputFile& file, ThreadPool& pool) {
   // A file that is only a little short is still read, because a bad line is the more useful thing to name.
   Model model;
   Problem& problem = model.problem;
-  problem.observations.resize(header.observations);
-  problem.points.resize(header.points);
+  resize_large(problem.observations, header.observations, pool);
+  resize_large(problem.points, header.points, pool);
   std::vector<double> cameras(9 * header.cameras);
   words.read(header, 0, [&](std::size_t word, double value) {
     if (word < header.first_camera_word()) {

@@ -3,9 +3,9 @@
 // nothing, so any stretch of the body can be read once the words before it have been counted.
 
 #include "io/bytes/output_file.h"
+#include "io/bytes/pieces.h"
 #include "io/bytes/scanner.h"
 #include "io/models/flat_cameras.h"
-#include "support/function_ref.h"
 
 namespace ba_gpu {
 
@@ -46,7 +46,8 @@ class BalWords {
   /// Calls put(number, value) for each, side by side, if `first` words come before. Throws the earliest error.
   template <class Put>
   void read(const BalHeader& header, std::size_t first, const Put& put) const {
-    for_each_piece([&](const Piece& piece) {
+    read_pieces(pieces_.size(), pool_, [&](std::size_t k) {
+      const Piece& piece = pieces_[k];
       Scanner in(file_, piece.text, "file");
       for (std::size_t word = first + piece.first_word, last = word + piece.words; word < last; ++word)
         put(word, header.read(in, word));
@@ -58,8 +59,6 @@ class BalWords {
     std::string_view text;
     std::size_t first_word = 0, words = 0;
   };
-
-  void for_each_piece(FunctionRef<void(const Piece&)> work) const;
 
   const InputFile& file_;
   ThreadPool& pool_;

@@ -34,9 +34,9 @@ std::uint64_t most_bytes_of(const InputFile& head) {
   return kSlack + kBytesOfAWord * BalHeader(*counts).words();
 }
 
-Model read_file(const fs::path& path, int threads) {
+Model read_file(const fs::path& path, ThreadPool& pool) {
   if (const fs::path folder = model_root(path); folder != path) return read_colmap(folder, path.extension() == ".bin");
-  const InputFile file = InputFile::text(path, most_bytes_of);
+  const InputFile file = InputFile::text(path, most_bytes_of, &pool);
   Scanner start(file);
   if (start.at_end()) start.fail("the file is empty");
   if (start.peek().starts_with("NVM_")) return read_nvm(file);
@@ -48,7 +48,6 @@ Model read_file(const fs::path& path, int threads) {
     return read_bundler(file, path);
   if (const auto counts = start.line(); counts && counts->words_left() == 2 && path.extension() == ".out")
     return read_bundler(file, path);
-  ThreadPool pool(threads);
   return read_bal(file, pool);
 }
 
@@ -74,7 +73,8 @@ fs::path model_root(const fs::path& path) {
 
 Model read_model(const fs::path& path, int threads) {
   try {
-    Model model = is_directory(path) ? read_folder(path) : read_file(path, threads);
+    ThreadPool pool(threads);
+    Model model = is_directory(path) ? read_folder(path) : read_file(path, pool);
     try {
       model.problem.validate();
     } catch (const InputError& error) {
