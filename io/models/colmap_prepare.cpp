@@ -126,7 +126,9 @@ bool invent_rigs(Problem& problem, Metadata& metadata) {
 
 }  // namespace
 
-Model prepared_for_colmap(const Model& model, bool with_rigs, Notes& notes) {
+std::optional<Model> prepared_for_colmap(const Model& model, bool with_rigs, Notes& notes) {
+  const bool lacks_rigs = metadata_of(model).frames.empty() && (with_rigs || !model.problem.mounts.empty());
+  if (!lacks_rigs && !metadata_of(model).lenses.empty()) return std::nullopt;
   Problem problem = model.problem;
   Metadata metadata = metadata_of(model);
   if (metadata.lenses.empty()) invent_records(problem, metadata, notes);
@@ -141,7 +143,7 @@ Model prepared_for_colmap(const Model& model, bool with_rigs, Notes& notes) {
     problem.poses = poses;
     invent_rigs(problem, metadata);
   }
-  return {std::move(problem), model.format, std::make_shared<Metadata>(std::move(metadata))};
+  return Model{std::move(problem), model.format, std::make_shared<Metadata>(std::move(metadata))};
 }
 
 }  // namespace ba_gpu

@@ -1,22 +1,28 @@
 #include "geometry/camera_models.h"
+#include "io/bytes/pieces.h"
 #include "io/models/colmap_parts.h"
 #include "support/buckets.h"
+#include "support/large_vector.h"
 
 namespace ba_gpu {
 namespace {
 
 class ModelReader {
  public:
-  ModelReader(std::filesystem::path folder, bool binary) : folder_(std::move(folder)), binary_(binary) {}
+  ModelReader(std::filesystem::path folder, bool binary, ThreadPool& pool)
+      : folder_(std::move(folder)), binary_(binary), pool_(pool) {}
 
   Model read() {
     read_rigged_cameras();
-    read_images(true);
+    read_images();
+    if (binary_) read_all_keypoints();
     read_points(0, SIZE_MAX, [&](const ColmapReader& in, Observation& seen, Index keypoint, std::uint64_t id) {
-      const ImageRecord& record = metadata_.images[seen.image];
-      if (id == kNoPoint || std::exchange(matches_[seen.image][keypoint], kNoPoint) != id)
-        in.fail(false_claim(id, keypoint, seen.image));
-      seen.x = record.keypoints[keypoint].x, seen.y = record.keypoints[keypoint].y;
+      // No two points have one id, so no two threads write to one match.
+      const std::atomic_ref match(matches_[seen.image][keypoint]);
+      if (id == kNoPoint || match.load(std::memory_order_relaxed) != id) in.fail(false_claim(id, keypoint, seen.image));
+      match.store(kNoPoint, std::memory_order_relaxed);
+      const Vec2d& pixel = metadata_.images[seen.image].keypoints[keypoint];
+      seen.x = pixel.x, seen.y = pixel.y;
     });
     check_matches();
     return take();
@@ -24,13 +30,22 @@ class ModelReader {
 
   Model read_part(std::size_t first, std::size_t last, std::size_t& matches) {
     read_rigged_cameras();
-    read_images(false);
+    read_images();
     read_points(first, last, [](const ColmapReader&, Observation&, Index, std::uint64_t) {});
     matches = fetch_keypoints();
     return take();
   }
 
  private:
+  /// Each is some megabytes of an ordinary model.
+  static constexpr std::size_t kImagesInAPiece = 32, kPointsInAPiece = 1 << 15;
+  static constexpr const char* kChanged = "the file has changed while it was read";
+
+  /// Where the next point goes, and where the observations must end.
+  struct Cursor {
+    std::size_t point = 0, observation = 0, limit = SIZE_MAX;
+  };
+
   Model take() {
     return {std::move(problem_), binary_ ? Format::colmap_binary : Format::colmap_text,
             std::make_shared<Metadata>(std::move(metadata_))};
@@ -48,11 +63,9 @@ class ModelReader {
     std::vector<Vec2d> keypoints;
     std::vector<std::uint64_t> ids;
     std::size_t matches = 0;
-    Index image = 0;
-    for (ColmapReader in(folder_, "images", true, 73); in.next_record() && image < by_image.size(); ++image) {
-      keypoints.clear(), ids.clear();
-      if (skip_to_keypoints(in) != keypoint_counts_[image]) in.fail("the file has changed while it was read");
-      read_keypoints(in, keypoint_counts_[image], keypoints, ids);
+    ColmapReader in(folder_, "images", true, 73);
+    for (Index image = 0; image < by_image.size(); ++image) {
+      reread_keypoints(in, image, keypoints, ids);
       matches += ids.size() - std::ranges::count(ids, kNoPoint);
       for (const Index k : by_image[image]) {
         const Index keypoint = metadata_.keypoints[k];
@@ -67,10 +80,29 @@ class ModelReader {
 
   static void read_keypoints(ColmapReader& in, std::size_t count, std::vector<Vec2d>& keypoints,
                              std::vector<std::uint64_t>& ids) {
-    for (; count > 0; --count) {
-      keypoints.push_back({in.number("a keypoint's x"), in.number("a keypoint's y")});
-      ids.push_back(in.point_id());
+    keypoints.resize(count), ids.resize(count);
+    for (std::size_t k = 0; k < count; ++k) {
+      keypoints[k] = {in.number("a keypoint's x"), in.number("a keypoint's y")};
+      ids[k] = in.point_id();
     }
+  }
+
+  /// Of the next image of a binary file.
+  void reread_keypoints(ColmapReader& in, std::size_t image, std::vector<Vec2d>& keypoints,
+                        std::vector<std::uint64_t>& ids) const {
+    if (!in.next_record() || skip_to_keypoints(in) != keypoint_counts_[image]) in.fail(kChanged);
+    read_keypoints(in, keypoint_counts_[image], keypoints, ids);
+  }
+
+  void read_all_keypoints() {
+    const std::size_t images = metadata_.images.size();
+    matches_.resize(images);
+    read_pieces(image_pieces_.size(), pool_, [&](std::size_t piece) {
+      ColmapReader in(folder_, "images", true, 73);
+      in.go_to(image_pieces_[piece]);
+      for (std::size_t k = piece * kImagesInAPiece; k < std::min(images, (piece + 1) * kImagesInAPiece); ++k)
+        reread_keypoints(in, k, metadata_.images[k].keypoints, matches_[k]);
+    });
   }
 
   void read_rigged_cameras() {
@@ -134,8 +166,10 @@ class ModelReader {
     }
   }
 
-  void read_images(bool with_keypoints) {
+  /// The keypoints of a binary file are left for later.
+  void read_images() {
     for (ColmapReader in(folder_, "images", binary_, 73); in.next_record();) {
+      if (binary_ && metadata_.images.size() % kImagesInAPiece == 0) image_pieces_.push_back(in.mark());
       ImageRecord& record = metadata_.images.emplace_back();
       images_.add(in, record.id = in.whole<std::uint32_t>("an image id"));
       const Pose pose = in.pose();
@@ -152,36 +186,67 @@ class ModelReader {
       record.name = in.name();
       in.keypoint_line();
       const std::size_t count = keypoint_counts_.emplace_back(in.list("keypoints", 24, 3));
-      with_keypoints ? read_keypoints(in, count, record.keypoints, matches_.emplace_back()) : in.skip(24 * count);
+      binary_ ? in.skip(24 * count) : read_keypoints(in, count, record.keypoints, matches_.emplace_back());
     }
   }
 
-  /// place(reader, observation, keypoint, point's id) may give each its pixel.
+  /// place(reader, observation, keypoint, point's id) may give each its pixel. `first` and `last` are for a binary
+  /// file.
   template <class Place>
   void read_points(std::size_t first, std::size_t last, const Place& place) {
-    ColmapIds points("point");
+    ColmapIds ids("point");
     ColmapReader in(folder_, "points3D", binary_, 51);
+    Cursor end;
+    if (!binary_) {
+      while (in.next_record()) read_point(in, end, &ids, place);
+      return;
+    }
+    // A quick first walk finds where each piece begins, in the file and in the arrays.
+    std::vector<std::pair<ColmapReader::Mark, Cursor>> pieces;
     for (std::size_t index = 0; index < last && in.next_record(); ++index) {
-      if (index < first) {
-        skip_point(in);
-        continue;
+      if (index >= first && end.point % kPointsInAPiece == 0) pieces.emplace_back(in.mark(), end);
+      const std::size_t length = skip_point(in, index >= first ? &ids : nullptr);
+      if (index >= first) end = {end.point + 1, end.observation + length};
+    }
+    make_room(end, [&](auto& values, std::size_t size) { resize_large(values, size, pool_); });
+    read_pieces(pieces.size(), pool_, [&](std::size_t k) {
+      ColmapReader own(folder_, "points3D", true, 51);
+      own.go_to(pieces[k].first);
+      Cursor at = pieces[k].second;
+      at.limit = (k + 1 < pieces.size() ? pieces[k + 1].second : end).observation;
+      for (const std::size_t stop = std::min(at.point + kPointsInAPiece, end.point); at.point < stop;) {
+        own.next_record();
+        read_point(own, at, nullptr, place);
       }
-      const auto id = in.whole<std::uint64_t>("a point id");
-      points.add(in, metadata_.point_ids.emplace_back(id));
-      problem_.points.push_back({in.number("a point's x"), in.number("a point's y"), in.number("a point's z")});
-      for (std::uint8_t& channel : metadata_.colours.emplace_back())
-        channel = in.whole<std::uint8_t>("a point's colour");
-      in.skip_number("a point's error");
-      for (std::size_t left = in.list("observations", 8, 2); left > 0; --left) {
-        const Index image = images_.find(in, in.whole<std::uint32_t>("an image id"));
-        const auto keypoint = in.whole<std::uint32_t>("a keypoint index");
-        if (keypoint >= keypoint_counts_[image])
-          in.fail(fmt::format("image {} has no keypoint {}", metadata_.images[image].id, keypoint));
-        place(in,
-              problem_.observations.emplace_back(Observation{image, static_cast<Index>(problem_.points.size() - 1)}),
-              keypoint, id);
-        metadata_.keypoints.push_back(keypoint);
-      }
+      if (at.observation != at.limit) own.fail(kChanged);
+    });
+  }
+
+  template <class Resize>
+  void make_room(const Cursor& end, const Resize& resize) {
+    resize(problem_.points, end.point), resize(metadata_.point_ids, end.point), resize(metadata_.colours, end.point);
+    resize(problem_.observations, end.observation), resize(metadata_.keypoints, end.observation);
+  }
+
+  /// With `ids`, no walk has gone before: the id is checked here, and the arrays grow.
+  template <class Place>
+  void read_point(ColmapReader& in, Cursor& at, ColmapIds* ids, const Place& place) {
+    const auto id = in.whole<std::uint64_t>("a point id");
+    if (ids != nullptr) ids->add(in, id);
+    const Point position{in.number("a point's x"), in.number("a point's y"), in.number("a point's z")};
+    std::array<std::uint8_t, 3> colour{};
+    for (std::uint8_t& channel : colour) channel = in.whole<std::uint8_t>("a point's colour");
+    in.skip_number("a point's error");
+    const std::size_t point = at.point++, last = at.observation + in.list("observations", 8, 2);
+    if (last > at.limit) in.fail(kChanged);
+    if (ids != nullptr) make_room({at.point, last}, [](auto& values, std::size_t size) { values.resize(size); });
+    metadata_.point_ids[point] = id, problem_.points[point] = position, metadata_.colours[point] = colour;
+    for (; at.observation < last; ++at.observation) {
+      const Index image = images_.find(in, in.whole<std::uint32_t>("an image id"));
+      const auto keypoint = metadata_.keypoints[at.observation] = in.whole<std::uint32_t>("a keypoint index");
+      if (keypoint >= keypoint_counts_[image])
+        in.fail(fmt::format("image {} has no keypoint {}", metadata_.images[image].id, keypoint));
+      place(in, problem_.observations[at.observation] = {image, static_cast<Index>(point)}, keypoint, id);
     }
   }
 
@@ -199,11 +264,13 @@ class ModelReader {
 
   std::filesystem::path folder_;
   bool binary_;
+  ThreadPool& pool_;
   Problem problem_;
   Metadata metadata_;
   ColmapIds lenses_{"camera"}, rigs_{"rig"}, images_{"image"};
   std::unordered_map<std::uint64_t, Image> framed_;
   std::vector<std::size_t> keypoint_counts_;
+  std::vector<ColmapReader::Mark> image_pieces_;
   std::vector<std::vector<std::uint64_t>> matches_;  // Each keypoint's point id, until a track claims it.
 };
 
@@ -215,17 +282,22 @@ std::size_t skip_to_keypoints(ColmapReader& in) {
   return in.list("keypoints", 24, 3);
 }
 
-std::size_t skip_point(ColmapReader& in) {
-  in.skip(43);  // Its id, position, colour and error.
+std::size_t skip_point(ColmapReader& in, ColmapIds* ids) {
+  const auto id = in.whole<std::uint64_t>("a point id");
+  if (ids != nullptr) ids->add(in, id);
+  in.skip(35);  // Its position, colour and error.
   const std::size_t length = in.list("observations", 8, 2);
   in.skip(8 * length);
   return length;
 }
 
-Model read_colmap_part(const std::filesystem::path& folder, std::size_t first, std::size_t last, std::size_t& matches) {
-  return ModelReader(folder, true).read_part(first, last, matches);
+Model read_colmap_part(const std::filesystem::path& folder, std::size_t first, std::size_t last, ThreadPool& pool,
+                       std::size_t& matches) {
+  return ModelReader(folder, true, pool).read_part(first, last, matches);
 }
 
-Model read_colmap(const std::filesystem::path& folder, bool binary) { return ModelReader(folder, binary).read(); }
+Model read_colmap(const std::filesystem::path& folder, bool binary, ThreadPool& pool) {
+  return ModelReader(folder, binary, pool).read();
+}
 
 }  // namespace ba_gpu

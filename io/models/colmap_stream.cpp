@@ -64,16 +64,13 @@ void ColmapReader::keypoint_line() {
   line_ = next;
 }
 
-double ColmapReader::number(std::string_view what) {
-  if (line_) return line_->number(what);
-  const auto value = raw<double>(what);
-  if (!std::isfinite(value)) fail(fmt::format("{} is {}, which is not a finite number", what, value));
-  return value;
+void ColmapReader::refuse_number(std::string_view what, double value) const {
+  fail(fmt::format("{} is {}, which is not a finite number", what, value));
 }
 
 void ColmapReader::skip_number(std::string_view what) { line_ ? (void)line_->word(what) : (void)raw<double>(what); }
 
-std::uint64_t ColmapReader::point_id() {
+std::uint64_t ColmapReader::spelled_point_id() {
   if (line_ && (line_->peek() == "-1" || line_->peek() == "18446744073709551615")) {
     line_->word("");
     return kNoPoint;
@@ -123,8 +120,9 @@ std::string ColmapReader::name() {
 
 std::size_t ColmapReader::list(std::string_view what, std::size_t item_bytes, std::size_t item_words) {
   if (line_) return ceil_div(line_->words_left(), item_words);
-  const auto length = raw<std::uint64_t>(bytes_->left() >= 8 ? "" : fmt::format("the number of {}", what));
-  if (length > bytes_->left() / item_bytes)
+  if (bytes_->left() < 8) fail(fmt::format("the file ends before the number of {}", what));
+  const auto length = raw<std::uint64_t>(what);
+  if (length > bytes_->left() || length * item_bytes > bytes_->left())
     fail(fmt::format("{} {} are promised, more than the rest of the file can hold", length, what));
   return length;
 }
@@ -132,9 +130,11 @@ std::size_t ColmapReader::list(std::string_view what, std::size_t item_bytes, st
 ColmapWriter::ColmapWriter(const std::filesystem::path& folder, const std::string& stem, bool binary,
                            std::size_t records, std::string_view columns)
     : binary_(binary), file_(colmap_file(folder, stem, binary)) {
-  ColmapRecords(text_, binary).put_list(records);
+  Text text;
+  ColmapRecords(text, binary).put_list(records);
   if (!binary)
-    text_.append(fmt::format("# {}\n# Number of {}: {}\n", columns, stem == "points3D" ? "points" : stem, records));
+    text.append(fmt::format("# {}\n# Number of {}: {}\n", columns, stem == "points3D" ? "points" : stem, records));
+  file_.write(text);
 }
 
 void ColmapRecords::put_word(std::string_view word) {
@@ -165,10 +165,14 @@ void ColmapRecords::put_name(const std::string& name) {
   text_.push_back(binary_ ? '\0' : '\n');
 }
 
-OutputFile& ColmapWriter::flush() {
-  file_.write(text_);
-  text_.clear();
-  return file_;
+void ColmapWriter::add(std::size_t count, std::size_t per_piece, ThreadPool& pool,
+                       FunctionRef<void(ColmapRecords&, std::size_t)> put) {
+  const auto put_whole = [&](Text& text, std::size_t k) {
+    ColmapRecords records(text, binary_);
+    put(records, k);
+    records.end_record();
+  };
+  file_.write_records(count, pool, put_whole, per_piece);
 }
 
 }  // namespace ba_gpu

@@ -21,6 +21,14 @@ class ColmapReader {
   ColmapReader(const std::filesystem::path& folder, const std::string& stem, bool binary, std::size_t least_bytes);
   ColmapReader(const ColmapReader&) = delete;
 
+  /// Of a binary file: the place of the record that is about to be read, for another reader to go on from there.
+  struct Mark {
+    std::uint64_t byte;
+    std::size_t records_left;
+  };
+  [[nodiscard]] Mark mark() const { return {bytes_->position(), records_left_ + 1}; }
+  void go_to(const Mark& mark) { bytes_->seek(mark.byte), records_left_ = mark.records_left; }
+
   /// Moves to the next record, after checking that nothing is left of the last.
   bool next_record();
   /// Moves to an image's line of keypoints, which may be empty or missing.
@@ -32,10 +40,15 @@ class ColmapReader {
                        line_->index(what, std::min<std::uint64_t>(std::numeric_limits<T>::max(), kNoPoint - 1) + 1))
                  : raw<T>(what);
   }
-  double number(std::string_view what);
+  double number(std::string_view what) {
+    if (line_) return line_->number(what);
+    const auto value = raw<double>(what);
+    if (!std::isfinite(value)) refuse_number(what, value);
+    return value;
+  }
   /// A number that is not used, and so need not be finite.
   void skip_number(std::string_view what);
-  std::uint64_t point_id();
+  std::uint64_t point_id() { return line_ ? spelled_point_id() : raw<std::uint64_t>("a keypoint's point id"); }
   Pose pose();
   CameraModel model();
   Sensor sensor();
@@ -55,6 +68,8 @@ class ColmapReader {
   T raw(std::string_view what) {
     return bytes_->get<T>(what);
   }
+  std::uint64_t spelled_point_id();
+  [[noreturn]] void refuse_number(std::string_view what, double value) const;
 
   std::unique_ptr<ByteReader> bytes_;  // Either it, or the next two.
   std::unique_ptr<InputFile> text_;
@@ -71,7 +86,9 @@ class ColmapRecords {
   template <class T>
   void put(T value) {
     if (binary_) {
-      text_.append(reinterpret_cast<const char*>(&value), reinterpret_cast<const char*>(&value + 1));
+      const std::size_t size = text_.size();
+      text_.resize(size + sizeof value);
+      std::memcpy(text_.data() + size, &value, sizeof value);
     } else if constexpr (std::is_same_v<T, std::uint64_t>) {
       put_word(value == kNoPoint ? "-1" : std::to_string(value));
     } else {
@@ -101,21 +118,14 @@ class ColmapWriter {
   ColmapWriter(const std::filesystem::path& folder, const std::string& stem, bool binary, std::size_t records,
                std::string_view columns);
 
-  /// Calls put(records) for one record.
-  template <class Put>
-  void add(const Put& put) {
-    ColmapRecords records(text_, binary_);
-    put(records);
-    records.end_record();
-    if (text_.size() >= 1 << 20) flush();
-  }
-  /// The file, with all that was added in it.
-  OutputFile& flush();
+  /// Calls put(records, k) for each of `count` records, side by side, `per_piece` at a time.
+  void add(std::size_t count, std::size_t per_piece, ThreadPool& pool,
+           FunctionRef<void(ColmapRecords&, std::size_t)> put);
+  OutputFile& file() { return file_; }
 
  private:
   bool binary_;
   OutputFile file_;
-  Text text_;
 };
 
 }  // namespace ba_gpu

@@ -1,6 +1,7 @@
 #include <list>
 #include <span>
 
+#include "geometry/camera_models.h"
 #include "io/bytes/streams.h"
 #include "io/models/colmap_parts.h"
 #include "io/models/colmap_prepare.h"
@@ -8,6 +9,9 @@
 
 namespace ba_gpu {
 namespace {
+
+/// How many records a thread formats at a time: about a megabyte.
+constexpr std::size_t kSmallRecords = 8192, kImageRecords = 8;
 
 /// The records of everything but the points.
 struct CameraRecords {
@@ -56,23 +60,47 @@ struct CameraRecords {
   }
 };
 
-ColmapBulk own_bulk(const Problem& problem, const Metadata& metadata) {
-  std::vector<std::vector<const Observation*>> matches;
-  matches.reserve(metadata.images.size());
-  for (const ImageRecord& record : metadata.images) matches.emplace_back(record.keypoints.size());
-  for (std::size_t k = 0; k < problem.observations.size(); ++k) {
-    auto& keypoints = matches[problem.observations[k].image];
-    if (metadata.keypoints[k] >= keypoints.size() ||
-        std::exchange(keypoints[metadata.keypoints[k]], &problem.observations[k]) != nullptr) {
-      throw InputError(
-          fmt::format("observation {} has changed its image since it was read, so its metadata no longer fits", k));
-    }
+/// The observation that each keypoint has, or kNone.
+class Matches {
+ public:
+  Matches(const Problem& problem, const Metadata& metadata, ThreadPool& pool) {
+    for (const ImageRecord& record : metadata.images) begin_.push_back(begin_.back() + record.keypoints.size());
+    observations_ = Buffer<Index>(begin_.back());
+    pool.run_ranges(observations_.size(), kGrain, [&](std::size_t first, std::size_t last) {
+      std::fill(&observations_[first], &observations_[last], kNone);
+    });
+    pool.run_ranges(problem.observations.size(), kGrain, [&](std::size_t first, std::size_t last) {
+      for (std::size_t k = first; k < last; ++k) {
+        const Index image = problem.observations[k].image;
+        const std::size_t place = begin_[image] + metadata.keypoints[k];
+        if (place < begin_[image + 1])
+          std::atomic_ref(observations_[place]).store(static_cast<Index>(k), std::memory_order_relaxed);
+      }
+    });
+    const std::size_t unmatched = std::count(observations_.data(), observations_.data() + begin_.back(), kNone);
+    if (begin_.back() - unmatched != problem.observations.size())
+      throw InputError("an observation has changed its image since it was read, so its metadata no longer fits");
   }
-  auto put_keypoints = [&metadata, matches = std::move(matches)](ColmapRecords& out, std::size_t k) {
+
+  [[nodiscard]] std::span<const Index> of(std::size_t image) const {
+    return {&observations_[begin_[image]], &observations_[begin_[image + 1]]};
+  }
+
+ private:
+  static constexpr std::size_t kGrain = 1 << 16;
+
+  std::vector<std::size_t> begin_{0};
+  Buffer<Index> observations_;
+};
+
+ColmapBulk own_bulk(const Problem& problem, const Metadata& metadata, ThreadPool& pool) {
+  const auto all = std::make_shared<Matches>(problem, metadata, pool);
+  const auto put_keypoints = [&problem, &metadata, all](ColmapRecords& out, std::size_t k) {
     const std::vector<Vec2d>& keypoints = metadata.images[k].keypoints;
+    const std::span<const Index> matches = all->of(k);
     out.put_list(keypoints.size());
     for (std::size_t at = 0; at < keypoints.size(); ++at) {
-      const Observation* seen = matches[k][at];
+      const Observation* seen = matches[at] == kNone ? nullptr : &problem.observations[matches[at]];
       out.put(seen == nullptr ? keypoints[at].x : seen->x);
       out.put(seen == nullptr ? keypoints[at].y : seen->y);
       out.put(seen == nullptr ? kNoPoint : metadata.point_ids[seen->point]);
@@ -80,19 +108,25 @@ ColmapBulk own_bulk(const Problem& problem, const Metadata& metadata) {
   };
   const auto put_points = [&](ColmapWriter& file) {
     const ColmapPoints points(problem, metadata);
-    for (std::size_t k = 0; k < problem.points.size(); ++k) file.add([&](ColmapRecords& out) { points.put(out, k); });
+    file.add(problem.points.size(), kSmallRecords, pool,
+             [&](ColmapRecords& out, std::size_t k) { points.put(out, k); });
   };
-  return {problem.points.size(), std::move(put_keypoints), put_points};
+  return {problem.points.size(), put_keypoints, put_points};
 }
 
 }  // namespace
+
+ColmapPoints::ColmapPoints(const Problem& problem, const Metadata& metadata)
+    : problem_(problem), metadata_(metadata), tracks_(problem), cameras_(to_cameras(problem)) {}
 
 void ColmapPoints::put(ColmapRecords& out, std::size_t point) const {
   const std::span track(tracks_.observations.data() + tracks_.begin[point],
                         tracks_.begin[point + 1] - tracks_.begin[point]);
   double error = 0;
-  for (const Index k : track)
-    error += std::hypot(residuals_[k][0], residuals_[k][1]) / static_cast<double>(track.size());
+  for (const Index k : track) {
+    const Observation& seen = problem_.observations[k];
+    error += miss_px(cameras_[seen.image], problem_.points[point], seen) / static_cast<double>(track.size());
+  }
   out.put(metadata_.point_ids[point]);
   for (const double value : problem_.points[point]) out.put(value);
   for (const std::uint8_t channel : metadata_.colours[point]) out.put(channel);
@@ -112,31 +146,33 @@ void make_colmap_folder(const std::filesystem::path& folder) {
   if (error) throw InputError(fmt::format("{}: cannot make the folder: {}", folder.string(), error.message()));
 }
 
-void write_colmap_with(const Model& model, const std::filesystem::path& folder, bool binary, Notes& notes,
-                       const ColmapBulk* bulk) {
+void write_colmap_with(const Model& model, const std::filesystem::path& folder, bool binary, ThreadPool& pool,
+                       Notes& notes, const ColmapBulk* bulk) {
   make_colmap_folder(folder);
   // Frames that were left in the folder would override the new poses, so they are written anew.
   const bool had_frames = exists(colmap_file(folder, "frames", binary)) || exists(colmap_file(folder, "rigs", binary));
-  const Model full = prepared_for_colmap(model, had_frames, notes);
+  const std::optional<Model> completed = prepared_for_colmap(model, had_frames, notes);
+  const Model& full = completed ? *completed : model;
   const Problem& problem = full.problem;
   const Metadata& metadata = *full.metadata;
   const CameraRecords cameras{problem, metadata};
-  const ColmapBulk large = bulk != nullptr ? *bulk : own_bulk(problem, metadata);
+  const ColmapBulk large = bulk != nullptr ? *bulk : own_bulk(problem, metadata, pool);
 
   std::list<ColmapWriter> files;
   const auto write = [&](const char* stem, std::size_t records, const char* columns,
-                         FunctionRef<void(ColmapRecords&, std::size_t)> put) {
-    ColmapWriter& file = files.emplace_back(folder, stem, binary, records, columns);
-    for (std::size_t k = 0; k < records; ++k) file.add([&](ColmapRecords& out) { put(out, k); });
+                         FunctionRef<void(ColmapRecords&, std::size_t)> put, std::size_t per_piece = kSmallRecords) {
+    files.emplace_back(folder, stem, binary, records, columns).add(records, per_piece, pool, put);
   };
   write("cameras", problem.lenses.size(), "CAMERA_ID MODEL WIDTH HEIGHT PARAMS[]",
         std::bind_front(&CameraRecords::put_camera, cameras));
-  write("images", problem.images.size(),
-        "IMAGE_ID QW QX QY QZ TX TY TZ CAMERA_ID NAME, then a line of (X Y POINT3D_ID)[]",
-        [&](ColmapRecords& out, std::size_t k) {
-          cameras.put_image(out, k);
-          large.put_keypoints(out, k);
-        });
+  write(
+      "images", problem.images.size(),
+      "IMAGE_ID QW QX QY QZ TX TY TZ CAMERA_ID NAME, then a line of (X Y POINT3D_ID)[]",
+      [&](ColmapRecords& out, std::size_t k) {
+        cameras.put_image(out, k);
+        large.put_keypoints(out, k);
+      },
+      kImageRecords);
   large.put_points(files.emplace_back(folder, "points3D", binary, large.points,
                                       "POINT3D_ID X Y Z R G B ERROR (IMAGE_ID POINT2D_IDX)[]"));
   if (had_frames || !metadata.rigs.empty()) {
@@ -147,15 +183,16 @@ void write_colmap_with(const Model& model, const std::filesystem::path& folder, 
           "FRAME_ID RIG_ID QW QX QY QZ TX TY TZ NUM_DATA_IDS (TYPE SENSOR_ID DATA_ID)[]",
           std::bind_front(&CameraRecords::put_frame, cameras));
   }
-  for (ColmapWriter& file : files) file.flush().finish();
-  for (ColmapWriter& file : files) file.flush().commit();
+  for (ColmapWriter& writer : files) writer.file().finish();
+  for (ColmapWriter& writer : files) writer.file().commit();
   if (!binary && exists(colmap_file(folder, "cameras", true))) {
     notes.emplace_back("the folder also holds a binary model, which is read in preference to this text one");
   }
 }
 
-void write_colmap(const Model& model, const std::filesystem::path& folder, bool binary, Notes& notes) {
-  write_colmap_with(model, folder, binary, notes, nullptr);
+void write_colmap(const Model& model, const std::filesystem::path& folder, bool binary, ThreadPool& pool,
+                  Notes& notes) {
+  write_colmap_with(model, folder, binary, pool, notes, nullptr);
 }
 
 }  // namespace ba_gpu

@@ -14,12 +14,12 @@ Model read_bal(const InputFile& file, ThreadPool& pool);
 /// Takes the images' names from a list beside `path`, if there is one.
 Model read_bundler(const InputFile& file, const std::filesystem::path& path);
 Model read_nvm(const InputFile& file);
-Model read_colmap(const std::filesystem::path& folder, bool binary);
+Model read_colmap(const std::filesystem::path& folder, bool binary, ThreadPool& pool);
 
 void write_bal(const Model& model, const std::filesystem::path& path, ThreadPool& pool, Notes& notes);
 void write_bundler(const Model& model, const std::filesystem::path& path, ThreadPool& pool, Notes& notes);
 void write_nvm(const Model& model, const std::filesystem::path& path, ThreadPool& pool, Notes& notes);
-void write_colmap(const Model& model, const std::filesystem::path& folder, bool binary, Notes& notes);
+void write_colmap(const Model& model, const std::filesystem::path& folder, bool binary, ThreadPool& pool, Notes& notes);
 void make_colmap_folder(const std::filesystem::path& folder);
 void write_ply(const Model& model, const std::filesystem::path& path, Notes& notes);
 

@@ -9,14 +9,14 @@ namespace {
 
 namespace fs = std::filesystem;
 
-Model read_folder(const fs::path& folder) {
+Model read_folder(const fs::path& folder, ThreadPool& pool) {
   const auto files = [&](bool binary) {
     int count = 0;
     for (const char* stem : {"cameras", "images", "points3D"})
       count += exists(colmap_file(folder, stem, binary)) ? 1 : 0;
     return count;
   };
-  if (files(true) + files(false) > 0) return read_colmap(folder, files(true) >= files(false));
+  if (files(true) + files(false) > 0) return read_colmap(folder, files(true) >= files(false), pool);
   std::string hint;
   for (const char* inner : {"0", "sparse/0"}) {
     if (is_directory(folder / inner)) hint = fmt::format("; did you mean {}?", (folder / inner).string());
@@ -35,7 +35,8 @@ std::uint64_t most_bytes_of(const InputFile& head) {
 }
 
 Model read_file(const fs::path& path, ThreadPool& pool) {
-  if (const fs::path folder = model_root(path); folder != path) return read_colmap(folder, path.extension() == ".bin");
+  if (const fs::path folder = model_root(path); folder != path)
+    return read_colmap(folder, path.extension() == ".bin", pool);
   const InputFile file = InputFile::text(path, most_bytes_of, &pool);
   Scanner start(file);
   if (start.at_end()) start.fail("the file is empty");
@@ -74,7 +75,7 @@ fs::path model_root(const fs::path& path) {
 Model read_model(const fs::path& path, int threads) {
   try {
     ThreadPool pool(threads);
-    Model model = is_directory(path) ? read_folder(path) : read_file(path, pool);
+    Model model = is_directory(path) ? read_folder(path, pool) : read_file(path, pool);
     try {
       model.problem.validate();
     } catch (const InputError& error) {
@@ -99,7 +100,7 @@ std::vector<std::string> write_model(const Model& model, const fs::path& path, s
     case Format::nvm: write_nvm(model, path, pool, notes); break;
     case Format::ply: write_ply(model, path, notes); break;
     case Format::colmap_binary:
-    case Format::colmap_text: write_colmap(model, path, target == Format::colmap_binary, notes); break;
+    case Format::colmap_text: write_colmap(model, path, target == Format::colmap_binary, pool, notes); break;
   }
   return notes;
 }

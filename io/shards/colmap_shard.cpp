@@ -33,8 +33,9 @@ Notes write_colmap_shard(const Model& model, const std::filesystem::path& folder
     for (std::size_t word = 0; word < 3 * count; ++word) out.put(images->whole<std::uint64_t>("a keypoint"));
   };
   Notes notes;
-  const ColmapBulk bulk{all_points, copy_keypoints, [&](ColmapWriter& file) { write_points(&file.flush()); }};
-  ranks.is_first() ? write_colmap_with(cameras_of(model), folder, true, notes, &bulk) : write_points(nullptr);
+  ThreadPool in_order(1);
+  const ColmapBulk bulk{all_points, copy_keypoints, [&](ColmapWriter& file) { write_points(&file.file()); }};
+  ranks.is_first() ? write_colmap_with(cameras_of(model), folder, true, in_order, notes, &bulk) : write_points(nullptr);
   return notes;
 }
 
@@ -50,7 +51,8 @@ Shard read_colmap_shard(const std::filesystem::path& folder, Ranks& ranks, int t
   }
   ranks.broadcast(cuts);
   std::size_t matches = 0;
-  Model model = read_colmap_part(folder, cuts[ranks.rank()], cuts[ranks.rank() + 1], matches);
+  ThreadPool pool(threads);
+  Model model = read_colmap_part(folder, cuts[ranks.rank()], cuts[ranks.rank() + 1], pool, matches);
   if (const std::size_t claimed = ranks.sum(model.problem.observations.size()); claimed != matches) {
     throw InputError(fmt::format("{}: its tracks have {} observations, but the images {}",
                                  colmap_file(folder, "points3D", true).string(), claimed, matches));
