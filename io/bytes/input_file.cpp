@@ -3,7 +3,6 @@
 #include <fcntl.h>
 #include <fmt/format.h>
 #include <iconv.h>
-#include <unistd.h>
 
 #include <algorithm>
 #include <cstdio>
@@ -48,24 +47,9 @@ InputError too_large(const std::string& name) {
   return InputError(fmt::format("{}: it is too large for the memory that is available", name));
 }
 
-/// The bytes from `first` to before `last`, into the same places of `to`.
-void read_side_by_side(int file, std::size_t first, std::size_t last, char* to, ThreadPool& pool,
-                       const std::string& name) {
-  pool.run_ranges(last, std::size_t{4} << 20, [&](std::size_t at, std::size_t end) {
-    for (at = std::max(at, first); at < end;) {
-      const ssize_t got = pread(file, to + at, end - at, static_cast<off_t>(at));
-      if (got > 0) at += got;
-      if (got > 0 || (got < 0 && errno == EINTR)) continue;
-      throw InputError(
-          fmt::format("{}: cannot read: {}", name, got < 0 ? std::strerror(errno) : "it has shrunk while it was read"));
-    }
-  });
-}
-
 }  // namespace
 
-InputFile::InputFile(const std::filesystem::path& path, const InflationWatch& watch, ThreadPool* pool)
-    : name_(path.string()) {
+InputFile::InputFile(const std::filesystem::path& path, const InflationWatch& watch) : name_(path.string()) {
   const auto refuse = [&] { return InputError(fmt::format("{}: cannot read: {}", name_, std::strerror(errno))); };
   const int held = named_descriptor(path);
   const std::unique_ptr<std::FILE, int (*)(std::FILE*)> file(
@@ -85,9 +69,6 @@ InputFile::InputFile(const std::filesystem::path& path, const InflationWatch& wa
     }
     std::copy_n(raw_.data(), size, larger.data());
     raw_ = std::move(larger);
-    if (pool == nullptr || held >= 0 || not_regular || expected < size) continue;
-    read_side_by_side(fileno(file.get()), size, expected, raw_.data(), *pool, name_);
-    if (fseeko(file.get(), static_cast<off_t>(size = expected), SEEK_SET) != 0) throw refuse();
   }
   if (std::ferror(file.get()) != 0) throw refuse();
   view_ = {raw_.data(), size};
@@ -99,9 +80,9 @@ void InputFile::replace(std::string bytes) {
   raw_ = {};
 }
 
-InputFile InputFile::binary(const std::filesystem::path& path) { return {path, {}, nullptr}; }
+InputFile InputFile::binary(const std::filesystem::path& path) { return {path, {}}; }
 
-InputFile InputFile::unpacked(const std::filesystem::path& path, const Judge& judge, ThreadPool* pool) {
+InputFile InputFile::unpacked(const std::filesystem::path& path, const Judge& judge) {
   std::optional<std::uint64_t> most;
   const auto watch = [&](std::string_view so_far) {
     if (so_far.size() < kHead) return;
@@ -119,10 +100,9 @@ InputFile InputFile::unpacked(const std::filesystem::path& path, const Judge& ju
     if (so_far.size() > *most)
       throw InputError(fmt::format("{}: it goes on far past what its header's counts can fill", path.string()));
   };
-  const auto watch_if_plain = [&](std::string_view so_far) {
+  InputFile file(path, [&](std::string_view so_far) {
     if (compression_of_contents(so_far) == Compression::none) watch(so_far);
-  };
-  InputFile file(path, watch_if_plain, pool);
+  });
   file.is_text_ = true;
   if (const Compression kind = compression_of_contents(file.bytes()); kind != Compression::none) {
     try {
@@ -140,8 +120,8 @@ void InputFile::clean_text() {
   if (bytes().ends_with('\x1a')) replace(std::string(bytes().substr(0, bytes().size() - 1)));
 }
 
-InputFile InputFile::text(const std::filesystem::path& path, const Judge& judge, ThreadPool* pool) {
-  InputFile file = unpacked(path, judge, pool);
+InputFile InputFile::text(const std::filesystem::path& path, const Judge& judge) {
+  InputFile file = unpacked(path, judge);
   file.clean_text();
   return file;
 }

@@ -7,7 +7,6 @@
 
 #include "io/bytes/compression.h"
 #include "support/buffer.h"
-#include "support/thread_pool.h"
 
 namespace ba_gpu {
 
@@ -18,9 +17,9 @@ class InputFile {
   using Judge = std::function<std::uint64_t(const InputFile& head)>;
 
   /// Undoes gzip and bzip2. Text also loses its byte-order mark, and UTF-16 becomes UTF-8.
-  static InputFile text(const std::filesystem::path& path, const Judge& judge = {}, ThreadPool* pool = nullptr);
+  static InputFile text(const std::filesystem::path& path, const Judge& judge = {});
   /// Undoes only gzip and bzip2, for a file that starts as text and may go on as binary. clean_text() does the rest.
-  static InputFile unpacked(const std::filesystem::path& path, const Judge& judge = {}, ThreadPool* pool = nullptr);
+  static InputFile unpacked(const std::filesystem::path& path, const Judge& judge = {});
   static InputFile binary(const std::filesystem::path& path);
 
   /// A stretch of a plain text file, as it is. Errors give the lines of the whole.
@@ -35,7 +34,7 @@ class InputFile {
 
  private:
   InputFile() = default;
-  InputFile(const std::filesystem::path& path, const InflationWatch& watch, ThreadPool* pool);
+  InputFile(const std::filesystem::path& path, const InflationWatch& watch);
   void replace(std::string bytes);
 
   std::string name_;

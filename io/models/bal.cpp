@@ -1,10 +1,27 @@
 #include <algorithm>
+#include <numeric>
 
+#include "io/bytes/byte_reader.h"
+#include "io/bytes/pieces.h"
 #include "io/models/bal_parts.h"
 #include "support/large_vector.h"
 #include "support/size_limits.h"
 
 namespace ba_gpu {
+namespace {
+
+/// A piece stays in a core's cache between its reading and its parsing.
+constexpr std::size_t kPieceBytes = 1 << 19, kHeadBytes = 4096;
+
+/// The first space from `position` on, or the end.
+std::uint64_t next_space(ByteReader& in, std::uint64_t position) {
+  for (in.seek(position); in.left() > 0;) {
+    if (is_space(in.get<char>(""))) return in.position() - 1;
+  }
+  return in.size();
+}
+
+}  // namespace
 
 BalHeader::BalHeader(Scanner& in) {
   while (in.peek().starts_with('#')) in.raw_line();
@@ -34,21 +51,59 @@ void BalHeader::reject(Scanner& in, std::size_t word) const {
   in.fail(fmt::format("{} follows all that the header promises", printable(in.word(""))));
 }
 
-BalWords::BalWords(const InputFile& file, std::string_view text, ThreadPool& pool) : file_(file), pool_(pool) {
-  while (!text.empty()) {
-    const auto* stop = std::find_if(text.begin() + std::min<std::size_t>(text.size(), 1 << 18), text.end(), is_space);
-    pieces_.push_back({{text.begin(), stop}});
-    text = {stop, text.end()};
+bool is_plain_bal(const std::filesystem::path& path) {
+  std::error_code ignored;
+  if (!is_regular_file(path, ignored) || file_size(path, ignored) == 0) return false;
+  const InputFile head = InputFile::slice(path, 0, kHeadBytes),
+                  tail = InputFile::slice(path, file_size(path, ignored) - 1, 1);
+  const std::optional<Scanner> counts = Scanner(head).line();
+  return head.bytes().find_first_not_of("0123456789.+-eE \t\r\n") == std::string_view::npos && tail.bytes() != "\x1a" &&
+         counts && counts->words_left() == 3;
+}
+
+BalWords::BalWords(const InputFile& file, const char* body, ThreadPool& pool) : file_(&file), pool_(pool) {
+  const std::string_view all = file.bytes();
+  for (edges_.push_back(body - all.data()); edges_.back() < all.size();) {
+    const auto* from = all.begin() + std::min<std::size_t>(all.size(), edges_.back() + kPieceBytes);
+    edges_.push_back(std::find_if(from, all.end(), is_space) - all.begin());
   }
-  pool.run(pieces_.size(), [&](std::size_t k, int) {
-    const std::string_view piece = pieces_[k].text;
+  count_words();
+}
+
+BalWords::BalWords(std::filesystem::path plain_file, std::uint64_t first, std::uint64_t last, ThreadPool& pool)
+    : path_(std::move(plain_file)), pool_(pool) {
+  ByteReader in(path_);
+  last = next_space(in, last);
+  for (edges_.push_back(next_space(in, first)); edges_.back() < last;)
+    edges_.push_back(next_space(in, std::min(last, edges_.back() + kPieceBytes)));
+  count_words();
+}
+
+void BalWords::count_words() {
+  first_word_.resize(edges_.size());
+  for_each_piece([&](std::size_t k, const Scanner& in) {
+    const std::string_view piece = in.whole();
     unsigned words = 0;
     for (std::size_t at = 1; at < piece.size(); ++at)
       words += static_cast<unsigned>(is_space(piece[at - 1])) & static_cast<unsigned>(!is_space(piece[at]));
-    pieces_[k].words = words;
+    first_word_[k + 1] = words;
   });
-  for (std::size_t k = 1; k < pieces_.size(); ++k)
-    pieces_[k].first_word = pieces_[k - 1].first_word + pieces_[k - 1].words;
+  std::partial_sum(first_word_.begin(), first_word_.end(), first_word_.begin());
+}
+
+void BalWords::for_each_piece(FunctionRef<void(std::size_t, Scanner)> work) const {
+  read_pieces(edges_.size() - 1, pool_, [&](std::size_t k) {
+    const std::size_t size = edges_[k + 1] - edges_[k];
+    if (file_ != nullptr) return work(k, Scanner(*file_, file_->bytes().substr(edges_[k], size), "file"));
+    const InputFile piece = InputFile::slice(path_, edges_[k], size);
+    work(k, Scanner(piece));
+  });
+}
+
+void BalWords::fail_at_end(std::string_view cause) const {
+  if (file_ != nullptr) file_->fail(file_->bytes().data() + edges_.back(), cause);
+  const InputFile end = InputFile::slice(path_, edges_.back(), 0);
+  end.fail(end.bytes().data(), cause);
 }
 
 void add_bal_cameras(Model& model, const std::vector<double>& values) {
@@ -61,11 +116,10 @@ void add_bal_cameras(Model& model, const std::vector<double>& values) {
   model.metadata = std::make_shared<Metadata>(std::move(metadata));
 }
 
-Model read_bal(const InputFile& file, ThreadPool& pool) {
-  Scanner start(file);
-  const BalHeader header(start);
-  const char* end = file.bytes().data() + file.bytes().size();
-  const BalWords words(file, {start.position(), end}, pool);
+namespace {
+
+/// `start` is behind the header.
+Model read_bal_body(const Scanner& start, const BalHeader& header, const BalWords& words, ThreadPool& pool) {
   if (header.words() > 4 * words.size()) start.fail(header.shortfall(words.size()));
 
   // A file that is only a little short is still read, because a bad line is the more useful thing to name.
@@ -86,9 +140,24 @@ Model read_bal(const InputFile& file, ThreadPool& pool) {
       problem.points[(word - header.first_point_word()) / 3][(word - header.first_point_word()) % 3] = value;
     }
   });
-  if (words.size() < header.words()) file.fail(end, header.shortfall(words.size()));
+  if (words.size() < header.words()) words.fail_at_end(header.shortfall(words.size()));
   add_bal_cameras(model, cameras);
   return model;
+}
+
+}  // namespace
+
+Model read_bal(const InputFile& file, ThreadPool& pool) {
+  Scanner start(file);
+  const BalHeader header(start);
+  return read_bal_body(start, header, BalWords(file, start.position(), pool), pool);
+}
+
+Model read_plain_bal(const std::filesystem::path& path, ThreadPool& pool) {
+  const InputFile head = InputFile::slice(path, 0, kHeadBytes);
+  Scanner start(head);
+  const BalHeader header(start);
+  return read_bal_body(start, header, BalWords(path, start.position() - head.bytes().data(), UINT64_MAX, pool), pool);
 }
 
 void append_bal_camera(Text& text, const Model& model, const FlatCameras& cameras, std::size_t image) {

@@ -3,7 +3,6 @@
 // nothing, so any stretch of the body can be read once the words before it have been counted.
 
 #include "io/bytes/output_file.h"
-#include "io/bytes/pieces.h"
 #include "io/bytes/scanner.h"
 #include "io/models/flat_cameras.h"
 
@@ -34,35 +33,41 @@ struct BalHeader {
   void reject(Scanner& in, std::size_t word) const;
 };
 
+/// Whether it is a BAL file of which any stretch can be read as it is: not compressed, in ASCII, without a comment.
+bool is_plain_bal(const std::filesystem::path& path);
+
 /// A stretch of the body that starts with a space and ends between words.
 class BalWords {
  public:
-  BalWords(const InputFile& file, std::string_view text, ThreadPool& pool);
+  /// From `body` to the end of a file in memory.
+  BalWords(const InputFile& file, const char* body, ThreadPool& pool);
+  /// From the first space at byte `first` or after it, to the first at `last` or after it. The file is read a piece at
+  /// a time, twice, which is quicker than having the system clear memory for all of it.
+  BalWords(std::filesystem::path plain_file, std::uint64_t first, std::uint64_t last, ThreadPool& pool);
 
-  [[nodiscard]] std::size_t size() const {
-    return pieces_.empty() ? 0 : pieces_.back().first_word + pieces_.back().words;
-  }
+  [[nodiscard]] std::size_t size() const { return first_word_.back(); }
 
   /// Calls put(number, value) for each, side by side, if `first` words come before. Throws the earliest error.
   template <class Put>
   void read(const BalHeader& header, std::size_t first, const Put& put) const {
-    read_pieces(pieces_.size(), pool_, [&](std::size_t k) {
-      const Piece& piece = pieces_[k];
-      Scanner in(file_, piece.text, "file");
-      for (std::size_t word = first + piece.first_word, last = word + piece.words; word < last; ++word)
+    for_each_piece([&](std::size_t k, Scanner in) {
+      for (std::size_t word = first + first_word_[k], last = first + first_word_[k + 1]; word < last; ++word)
         put(word, header.read(in, word));
+      if (!in.at_end()) in.fail("the file has changed while it was read");
     });
   }
 
- private:
-  struct Piece {
-    std::string_view text;
-    std::size_t first_word = 0, words = 0;
-  };
+  [[noreturn]] void fail_at_end(std::string_view cause) const;
 
-  const InputFile& file_;
+ private:
+  void count_words();
+  void for_each_piece(FunctionRef<void(std::size_t, Scanner)> work) const;
+
+  const InputFile* file_ = nullptr;  // Either it, or the path.
+  std::filesystem::path path_;
   ThreadPool& pool_;
-  std::vector<Piece> pieces_;
+  std::vector<std::uint64_t> edges_;  // Of the pieces, in bytes.
+  std::vector<std::size_t> first_word_;
 };
 
 /// Gives the model its images, from nine values each.

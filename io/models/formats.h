@@ -11,6 +11,8 @@ namespace ba_gpu {
 using Notes = std::vector<std::string>;
 
 Model read_bal(const InputFile& file, ThreadPool& pool);
+/// For a file that is_plain_bal(). It is never in memory whole.
+Model read_plain_bal(const std::filesystem::path& path, ThreadPool& pool);
 /// Takes the images' names from a list beside `path`, if there is one.
 Model read_bundler(const InputFile& file, const std::filesystem::path& path);
 Model read_nvm(const InputFile& file);

@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include "io/bytes/streams.h"
 #include "io/models/bal_parts.h"
 #include "io/models/colmap_stream.h"
 #include "io/models/formats.h"
@@ -37,7 +38,10 @@ std::uint64_t most_bytes_of(const InputFile& head) {
 Model read_file(const fs::path& path, ThreadPool& pool) {
   if (const fs::path folder = model_root(path); folder != path)
     return read_colmap(folder, path.extension() == ".bin", pool);
-  const InputFile file = InputFile::text(path, most_bytes_of, &pool);
+  if (named_descriptor(path) < 0 && is_plain_bal(path)) {
+    if (file_size(path) <= most_bytes_of(InputFile::slice(path, 0, 4096))) return read_plain_bal(path, pool);
+  }
+  const InputFile file = InputFile::text(path, most_bytes_of);
   Scanner start(file);
   if (start.at_end()) start.fail("the file is empty");
   if (start.peek().starts_with("NVM_")) return read_nvm(file);

@@ -3,40 +3,28 @@
 
 #include <numeric>
 
-#include "io/bytes/byte_reader.h"
 #include "io/models/bal_parts.h"
 #include "io/shards/shard.h"
 
 namespace ba_gpu {
 namespace {
 
-/// The first space from `position` on, or the end.
-std::uint64_t next_space(ByteReader& in, std::uint64_t position) {
-  for (in.seek(position); in.left() > 0;) {
-    if (is_space(in.get<char>(""))) return in.position() - 1;
-  }
-  return in.size();
-}
-
 /// The values of the body's words, of which each rank has a run.
 class SpreadWords {
  public:
   SpreadWords(const std::filesystem::path& path, const BalHeader& header, std::uint64_t body, Ranks& ranks, int threads)
       : ranks_(ranks) {
-    ByteReader in(path);
+    const std::uint64_t size = file_size(path);
     const auto edge = [&](int rank) {
-      return next_space(in, rank == ranks.size() ? in.size() : body + (in.size() - body) / ranks.size() * rank);
+      return rank == ranks.size() ? size : body + (size - body) / ranks.size() * rank;
     };
-    const std::uint64_t from = edge(ranks.rank());
-    const InputFile file = InputFile::slice(path, from, edge(ranks.rank() + 1) - from);
     ThreadPool pool(threads);
-    const BalWords words(file, file.bytes(), pool);
+    const BalWords words(path, edge(ranks.rank()), edge(ranks.rank() + 1), pool);
     first_ = ranks.offset_of(words.size());
     values_.resize(words.size());
     words.read(header, first_, [&](std::size_t word, double value) { values_[word - first_] = value; });
     const std::size_t held = ranks.sum(words.size());
-    if (held < header.words() && ranks.rank() + 1 == ranks.size())
-      file.fail(file.bytes().data() + file.bytes().size(), header.shortfall(held));
+    if (held < header.words() && ranks.rank() + 1 == ranks.size()) words.fail_at_end(header.shortfall(held));
   }
 
   [[nodiscard]] std::size_t first() const { return first_; }

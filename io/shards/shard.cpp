@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "io/models/bal_parts.h"
 #include "io/models/colmap_stream.h"
 
 namespace ba_gpu {
@@ -11,13 +12,7 @@ std::optional<Format> format_in_shards(const std::filesystem::path& path) {
   std::error_code ignored;
   const auto has = [&](const char* stem) { return is_regular_file(colmap_file(path, stem, true), ignored); };
   if (has("cameras") && has("images") && has("points3D")) return Format::colmap_binary;
-  if (!is_regular_file(path, ignored) || file_size(path, ignored) == 0) return std::nullopt;
-  const InputFile head = InputFile::slice(path, 0, 4096),
-                  tail = InputFile::slice(path, file_size(path, ignored) - 1, 1);
-  const std::optional<Scanner> counts = Scanner(head).line();
-  const bool is_plain =
-      head.bytes().find_first_not_of("0123456789.+-eE \t\r\n") == std::string_view::npos && tail.bytes() != "\x1a";
-  return is_plain && counts && counts->words_left() == 3 ? std::optional(Format::bal) : std::nullopt;
+  return is_plain_bal(path) ? std::optional(Format::bal) : std::nullopt;
 }
 
 }  // namespace
