@@ -54,7 +54,7 @@ class CpuSums final : public LinearSolvers {
 
   void use(Method method) override {
     if (method == Method::explicit_pcg) throw MethodRefused("the CPU has no PCG on an assembled matrix");
-    if (method == Method::direct && !direct_) direct_ = DirectSolver::plan(setup_, table_, 16e9, pool_);
+    if (method == Method::direct && !direct_) direct_ = DirectSolver::plan(setup_, table_, EnvelopeSystem::kMostBytes, pool_);
     if (method == Method::direct && !direct_) throw MethodRefused();
     if (method == Method::matrix_free) direct_.reset();
     method_ = method;
@@ -78,7 +78,7 @@ class CpuSums final : public LinearSolvers {
   void set_priors(const PriorTerms& terms) { system_.set_priors(terms); }
 
   /// After a linearise() for a direct solve; nothing can follow.
-  ReducedMatrix take_matrix() { return direct_->take_matrix(system_); }
+  ReducedMatrix take_matrix() { return direct_->envelope().take_matrix(system_.damping()); }
 
   Evaluation linearise(const Kernel& kernel, double damping) {
     kernel_.assign(kernel, wide_ || method_ == Method::direct);
@@ -94,6 +94,8 @@ class CpuSums final : public LinearSolvers {
     }
     sum_by_image(ImageSums{setup_.columns}.size(), system_.image_sums());
     system_.gather(cameras_, damping);
+    if (direct)
+      direct_->envelope().complete({system_.links(), system_.image_sums(), system_.priors().couplings, system_.damping()});
     if (builds_coarse) {
       coarse_.level()->finish(system_, pool_);
       pcg_.renew_shared_modes();
@@ -102,7 +104,7 @@ class CpuSums final : public LinearSolvers {
   }
 
   Step solve(const PcgLimits& limits) {
-    return method_ == Method::direct ? direct_->solve(system_, pool_) : iterate(limits);
+    return method_ == Method::direct ? direct_->envelope().solve(system_.rhs(), system_.step(), pool_) : iterate(limits);
   }
 
   double step_points(double step_scale, double cost_before) {
@@ -190,7 +192,7 @@ class CpuSums final : public LinearSolvers {
 
   /// They take the place of the factor that the step has used up: the points' own, or the cameras'.
   [[nodiscard]] void* trial_positions(std::size_t tile) const {
-    return method_ == Method::direct ? direct_->memory() + 3 * layout_.tiles[tile].first_point
+    return method_ == Method::direct ? direct_->envelope().matrix().values() + 3 * layout_.tiles[tile].first_point
                                      : store_.point_values(tile);
   }
 
@@ -207,7 +209,7 @@ class CpuSums final : public LinearSolvers {
   }
 
   void assemble_direct() {
-    direct_->clear(pool_, 3 * layout_.points);
+    direct_->envelope().clear(pool_, 3 * layout_.points);
     system_.refresh_links(cameras_);
     pool_.run_then_commit(
         tiles(),
@@ -217,7 +219,6 @@ class CpuSums final : public LinearSolvers {
           direct_->pair_up(passes(), tile, workers_[worker].tracks, workers_[worker].direct_blocks);
         },
         [&](std::size_t, int worker) { direct_->add(system_.links(), workers_[worker].direct_blocks); });
-    direct_->add_other_ranks();
   }
 
   void assemble_coarse(CoarseLevel& level) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "adjust/schur/prior_system.h"
 #include "cpu/skyline.h"
 
 namespace ba_gpu::cpu {

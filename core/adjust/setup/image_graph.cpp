@@ -3,9 +3,7 @@
 #include "adjust/setup/tracks.h"
 
 namespace ba_gpu {
-namespace {
 
-/// Of the graphs of all ranks.
 Graph unite(const Graph& own, Ranks& ranks, ThreadPool& pool) {
   const std::size_t offset = ranks.offset_of(own.neighbours.size());
   std::vector<std::size_t> ends(own.begin.begin() + (ranks.is_first() ? 0 : 1), own.begin.end());
@@ -17,8 +15,6 @@ Graph unite(const Graph& own, Ranks& ranks, ThreadPool& pool) {
     }
   });
 }
-
-}  // namespace
 
 std::optional<Graph> image_graph(const Setup& setup, std::size_t most_blocks, ThreadPool& pool) {
   const std::vector<Observation>& all = setup.problem.observations;
@@ -33,12 +29,6 @@ std::optional<Graph> image_graph(const Setup& setup, std::size_t most_blocks, Th
     std::size_t met = 0;
     for (const Index k : points[image]) {
       for (const Index other : tracks.images(all[k].point)) met = add(other, 1);
-    }
-    const PriorShape& priors = setup.priors;
-    for (const Index mark : setup.image_marks[image]) {
-      const Index point = priors.mark_point[mark];
-      for (Index other = priors.point_begin[point]; other < priors.point_begin[point + 1]; ++other)
-        met = add(priors.mark_image[other], 1);
     }
     blocks += met;
   });
