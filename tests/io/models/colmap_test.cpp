@@ -1,3 +1,4 @@
+#include "io/models/colmap_parts.h"
 #include "io/models/metadata.h"
 #include "tests/helpers.h"
 
@@ -81,6 +82,43 @@ TEST(Colmap, TheFramesPoseWinsAndStaleFramesAreReplaced) {
   const Problem plain = make_scene(small_scene(4, 40)).start;
   write_model({plain, Format::colmap_text, {}}, folder / "m");
   EXPECT_TRUE(read_model(folder / "m").problem == plain);
+}
+
+TEST(Colmap, AModelOfManyPiecesIsTheSameOnAnyThreadCountAndSoIsItsFirstFault) {
+  const TemporaryFolder folder;
+  write_model({make_scene(small_scene(70, 80000)).start, Format::colmap_text, {}}, folder / "text");
+  const Model model = read_model(folder / "text");
+  for (const int threads : {1, 3}) {
+    write_model(model, folder / std::to_string(threads), Format::colmap_binary, threads);
+    EXPECT_TRUE(read_model(folder / "1", threads).problem == model.problem);
+  }
+  for (const std::string name : {"images.bin", "points3D.bin"})
+    EXPECT_TRUE(contents(folder / ("1/" + name)) == contents(folder / ("3/" + name))) << name;
+
+  std::string points = contents(folder / "1/points3D.bin");
+  const auto place_of = [&](std::size_t point) {
+    return points.find(reinterpret_cast<const char*>(model.problem.points[point].data()), 0, sizeof(Point));
+  };
+  const std::size_t first = place_of(65000);
+  for (const std::size_t at : {first, place_of(66000)}) points.replace(at, 8, 8, '\xff');
+  std::ignore = folder.put("1/points3D.bin", points);
+  for (const int threads : {1, 3}) {
+    EXPECT_TRUE(
+        fails_with("byte " + std::to_string(first + 8) + ": a point's x", [&] { read_model(folder / "1", threads); }));
+  }
+}
+
+TEST(Colmap, IdsMayHaveAnySizeAndOrder) {
+  const TemporaryFolder folder;
+  std::ignore = folder.put("points3D.txt", "");
+  const ColmapReader in(folder / "", "points3D", false, 0);
+  ColmapIds ids("point");
+  std::vector<std::uint64_t> added{1ULL << 62, 100000};  // The second is far beyond the table at first, but not later.
+  for (std::uint64_t id = 0; id < 200000; id += 3) added.push_back(id);
+  for (const std::uint64_t id : added) ids.add(in, id);
+  for (Index k = 0; k < added.size(); ++k) ASSERT_EQ(ids.find(in, added[k]), k);
+  for (const int k : {0, 1, 2}) EXPECT_TRUE(fails_with("appears twice", [&] { ids.add(in, added[k]); }));
+  EXPECT_TRUE(fails_with("there is no point 1", [&] { std::ignore = ids.find(in, 1); }));
 }
 
 TEST(Colmap, DroppedObservationsBecomeUnmatchedKeypoints) {
