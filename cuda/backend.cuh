@@ -5,7 +5,9 @@
 #include "adjust/schur/coarse_schedule.h"
 #include "adjust/schur/pcg.h"
 #include "adjust/schur/schur_backend.h"
+#include "adjust/setup/conditioning.h"
 #include "cuda/coarse_level.cuh"
+#include "cuda/device_fit.cuh"
 #include "cuda/kernels/point_kernels.cuh"
 #include "cuda/method_planner.cuh"
 #include "cuda/point_store.cuh"
@@ -157,6 +159,13 @@ class CudaSums final : public LinearSolvers {
     cameras_.upload(state);
     points_.set_positions(state.points, {});
     graphs_.clear();
+  }
+
+  FitSums measure_fit(const FitRequest& request) {
+    cameras_.upload(conditioned_state(setup_.problem, setup_.conditioning));
+    points_.set_positions(setup_.problem.points, setup_.conditioning);
+    graphs_.clear();
+    return gpu::measure_fit(setup_, layout_, points_.world(), request, executor_);
   }
 
   /// The cost of the tracks of every `stride`-th point of the problem; that is a power of two.

@@ -8,6 +8,7 @@
 #include "adjust/schur/schur_backend.h"
 #include "cpu/coarse_level.h"
 #include "cpu/direct_solver.h"
+#include "cpu/measure_fit.h"
 #include "cpu/residual_counter.h"
 #include "cpu/tile_store.h"
 
@@ -54,7 +55,8 @@ class CpuSums final : public LinearSolvers {
 
   void use(Method method) override {
     if (method == Method::explicit_pcg) throw MethodRefused("the CPU has no PCG on an assembled matrix");
-    if (method == Method::direct && !direct_) direct_ = DirectSolver::plan(setup_, table_, EnvelopeSystem::kMostBytes, pool_);
+    if (method == Method::direct && !direct_)
+      direct_ = DirectSolver::plan(setup_, table_, EnvelopeSystem::kMostBytes, pool_);
     if (method == Method::direct && !direct_) throw MethodRefused();
     if (method == Method::matrix_free) direct_.reset();
     method_ = method;
@@ -95,7 +97,8 @@ class CpuSums final : public LinearSolvers {
     sum_by_image(ImageSums{setup_.columns}.size(), system_.image_sums());
     system_.gather(cameras_, damping);
     if (direct)
-      direct_->envelope().complete({system_.links(), system_.image_sums(), system_.priors().couplings, system_.damping()});
+      direct_->envelope().complete(
+          {system_.links(), system_.image_sums(), system_.priors().couplings, system_.damping()});
     if (builds_coarse) {
       coarse_.level()->finish(system_, pool_);
       pcg_.renew_shared_modes();
@@ -104,7 +107,8 @@ class CpuSums final : public LinearSolvers {
   }
 
   Step solve(const PcgLimits& limits) {
-    return method_ == Method::direct ? direct_->envelope().solve(system_.rhs(), system_.step(), pool_) : iterate(limits);
+    return method_ == Method::direct ? direct_->envelope().solve(system_.rhs(), system_.step(), pool_)
+                                     : iterate(limits);
   }
 
   double step_points(double step_scale, double cost_before) {
@@ -171,6 +175,8 @@ class CpuSums final : public LinearSolvers {
     cameras_.upload(state);
     store_.set_positions(state.points);
   }
+
+  FitSums measure_fit(const FitRequest& request) { return cpu::measure_fit(setup_, request, pool_); }
 
  private:
   struct Worker {

@@ -1,22 +1,13 @@
 #include "cpu/residual_counter.h"
 
 namespace ba_gpu::cpu {
-namespace {
-
-/// Observations that fix a kernel to well under a percent.
-constexpr std::size_t kCountedSample = 150'000;
-
-}  // namespace
 
 ResidualCounter::ResidualCounter(const Setup& setup, Residuals kind, int workers)
-    : setup_(setup),
-      kind_(kind),
-      stride_(kind == Residuals::sampled ? 1 + setup.observations / kCountedSample : 1),
-      parts_(workers) {}
+    : setup_(setup), kind_(kind), stride_(counting_stride(setup, kind)), parts_(workers) {}
 
 ResidualCounts ResidualCounter::nothing() const {
   if (kind_ == Residuals::raw) return {{2, {}}, {}};
-  return {{1, {}}, std::vector<GroupSums>(NoiseGroups::kFirstImage + setup_.images.size()), stride_ > 1};
+  return {{1, {}}, std::vector<GroupSums>(NoiseGroups::kFirstImage + setup_.images.size())};
 }
 
 void ResidualCounter::add(const Passes& passes, const TileWork& tile, const Kernel& kernel, int worker) {

@@ -1,5 +1,7 @@
 #include "cpu/tile_store.h"
 
+#include "support/large_vector.h"
+
 namespace ba_gpu::cpu {
 
 TileStore::TileStore(const Setup& setup, const Layout& layout, const CameraState<HostExecutor>& cameras,
@@ -83,7 +85,8 @@ void TileStore::set_noise(const NoiseField& field, const NarrowPasses& passes) {
 }
 
 std::vector<Vec3d> TileStore::all_positions() const {
-  std::vector<Vec3d> all(setup_.problem.points.size());
+  std::vector<Vec3d> all;
+  resize_large(all, setup_.problem.points.size(), pool_);
   pool_.run(layout_.tiles.size(), [&](std::size_t k, int) {
     const Tile& tile = layout_.tiles[k];
     for (std::size_t point = 0; point < tile.points; ++point) {

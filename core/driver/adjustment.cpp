@@ -11,6 +11,7 @@
 #include "assess/covariances.h"
 #include "assess/diagnosis.h"
 #include "assess/lenses.h"
+#include "cpu/measure_fit.h"
 #include "driver/backends.h"
 #include "driver/lease.h"
 #include "driver/shards.h"
@@ -99,15 +100,16 @@ class Adjustment {
           options_.max_iterations + std::min(trace_.next_index(), INT_MAX - 1 - options_.max_iterations);
       summary_.backend = chosen.name;
       summary_.backend_detail = chosen.detail;
-      running_ = chosen.backend.get();
+      running_ = std::move(chosen.backend);
       try {
-        certainty_ = minimise(setup_, *chosen.backend, priors, review, *schedule_, options, trace_);
+        certainty_ = minimise(setup_, *running_, priors, review, *schedule_, options, trace_);
         return trace_.timed("finish", [&] {
-          chosen.backend->solvers().use(Method::matrix_free);  // It frees memory for the download.
-          return summary_.iterations.size() > 1 ? std::optional(chosen.backend->download()) : std::nullopt;
+          running_->solvers().use(Method::matrix_free);  // It frees memory for the download.
+          return summary_.iterations.size() > 1 ? std::optional(running_->download()) : std::nullopt;
         });
       } catch (const DeviceFault& fault) {
         if (setup_.ranks.are_several()) throw;
+        running_.reset();
         const bool goes_on = options.backend == Device::automatic && summary_.termination != Termination::cancelled;
         if (!goes_on && summary_.iterations.empty()) throw;
         std::optional<State> saved = std::exchange(saved_, std::nullopt);
@@ -147,18 +149,29 @@ class Adjustment {
     return false;
   }
 
+  FitSums measure_fit(const FitRequest& request) {
+    try {
+      if (running_) return running_->measure_fit(request);
+    } catch (const DeviceFault& fault) {
+      if (setup_.ranks.are_several()) throw;
+      running_.reset();
+      faults_.push_back(
+          fmt::format("The GPU failed after the solve ({}), so the CPU worked out the residuals.", fault.what()));
+    }
+    return cpu::measure_fit(setup_, request, pool_);
+  }
+
   /// Writes the tie points' result, and returns the weighted sum of the inliers' squared errors.
   double assess_result() {
     summary_.kernel = RobustKernel(schedule_->fitted());
-    TabulatedKernel kernel;
-    kernel.assign(schedule_->kernel(), options_.precision == Precision::float64);
-    const Fit start = measure_fit(setup_, schedule_->noise(), kernel, pool_);
-    summary_.initial_cost = start.cost;
-    summary_.initial_rms_px = start.rms_px;
+    const FitRequest request{schedule_->kernel(), schedule_->noise(), options_.precision == Precision::float64};
+    const auto measure = std::bind_front(&Adjustment::measure_fit, this);
+    assess_start(setup_, request, measure, summary_);
     summary_.warnings = diagnose_start(setup_, options_);
     if (state_) write_back(setup_, *state_, ties_, pool_);
     if (!options_.covariances) state_.reset();
-    const double squares = assess(setup_, schedule_->noise(), kernel, pool_, summary_);
+    const double squares = assess(setup_, request, measure, pool_, summary_);
+    running_.reset();
     const bool is_annealing =
         schedule_->is_annealing() && summary_.iterations.size() > 1 && summary_.kernel.name() == "auto";
     summary_.distance_sigmas = certainty_.distance;
@@ -209,7 +222,6 @@ class Adjustment {
   ThreadPool& pool_;
   const Watcher& watcher_;
   StopRequest stop_;
-  Backend* running_ = nullptr;
   std::optional<State> saved_;
   int steps_on_gpu_ = 0;
   std::unique_ptr<survey::Split> split_;  // It and the survey are null without priors.
@@ -219,6 +231,7 @@ class Adjustment {
   Summary summary_;
   Trace trace_;
   std::unique_ptr<KernelSchedule> schedule_;
+  std::unique_ptr<Backend> running_;  // Null after a fault, and once the fit has been measured.
   std::optional<State> state_;
   State start_;
   Certainty certainty_;

@@ -66,7 +66,7 @@ __global__ void key_points(std::size_t count, TracksView tracks, Key* keys, Inde
 }
 
 struct Destination {
-  Index *original, *anchor, *slot_image;
+  Index *original, *anchor, *slot_image, *slot_observation;
   Pixel* slot_pixel;
   Key* slot_keys;
   Index* slots;
@@ -85,6 +85,7 @@ __global__ void fill_slots(LayoutView layout, TracksView tracks, const Index* ra
     const Observation seen = tracks.at(original, k);
     const Index slot = team.slot(tracks.place(original, k));
     out.slot_image[slot] = seen.image;
+    out.slot_observation[slot] = tracks.order[tracks.begin[original] + k];
     out.slot_pixel[slot] = {{seen.x, seen.y}};
     out.slot_keys[slot] = Key{seen.image} << 32 | team.point();
     out.slots[slot] = slot;
@@ -176,11 +177,13 @@ DeviceBuffer<Key> lay_out_slots(const Setup& setup, Stream& stream, Layout& layo
 
   const auto is_fixed = stream.upload(fixed_flags(setup.problem.fixed_points, stream.pool()));
   layout.slot_image = stream.make<Index>(count);
+  layout.slot_observation = stream.make<Index>(count);
   layout.slot_pixel = stream.make<Pixel>(count);
   layout.entry_slot = stream.make<Index>(count);
-  stream.launch(fill_slots, over_teams(layout), layout.view(), tracks, ranked.data(), is_fixed.data(),
-                Destination{layout.original.data(), layout.anchor.data(), layout.slot_image.data(),
-                            layout.slot_pixel.data(), keys.data(), layout.entry_slot.data()});
+  stream.launch(
+      fill_slots, over_teams(layout), layout.view(), tracks, ranked.data(), is_fixed.data(),
+      Destination{layout.original.data(), layout.anchor.data(), layout.slot_image.data(),
+                  layout.slot_observation.data(), layout.slot_pixel.data(), keys.data(), layout.entry_slot.data()});
   return keys;
 }
 
@@ -193,7 +196,8 @@ void cut_chunks(const Setup& setup, Stream& stream, Layout& layout) {
     const std::size_t count = setup.shard_image_observations[image];
     const std::size_t size = std::max(usual, round_up(ceil_div(count, kMostChunks), kBlock));
     for (std::size_t done = 0; done < count; done += size)
-      chunks.push_back({begin.back() + done, static_cast<Index>(std::min(count - done, size)), image});
+      chunks.push_back(
+          {static_cast<Index>(begin.back() + done), static_cast<Index>(std::min(count - done, size)), image});
     begin.push_back(begin.back() + count);
     first_chunk.push_back(static_cast<Index>(chunks.size()));
   }

@@ -13,8 +13,7 @@
 namespace ba_gpu::gpu {
 
 struct Chunk {
-  std::size_t first;
-  Index count, image;
+  Index first, count, image;
 };
 
 struct alignas(16) WarpTask {
@@ -60,6 +59,7 @@ class Layout {
   DeviceBuffer<WarpTask> tasks;
   DeviceBuffer<std::size_t> image_begin;
   DeviceBuffer<Index> slot_image, entry_point, entry_slot, image_chunks;
+  DeviceBuffer<Index> slot_observation;  ///< its number in the problem
   DeviceBuffer<Pixel> slot_pixel;
   DeviceBuffer<Chunk> chunks;
 };

@@ -131,13 +131,18 @@ TEST_F(FailingDevice, AnyAllocationMayFailWithoutALeakOrALoss) {
   options_.max_iterations = 1;
   Problem problem = start_;
   run(problem, Device::cuda);
+  const Problem solved = problem;
   const auto allocations = static_cast<int>(device().allocations);
   EXPECT_GT(allocations, 30);
   for (int k = 0; k < allocations; ++k) {
     device().failing_allocation = k;
     const auto summary = run_or_throw(problem, Device::cuda);
-    EXPECT_TRUE(!summary || summary->termination == Termination::failed) << k;
-    EXPECT_TRUE(problem == start_);
+    if (summary && summary->termination != Termination::failed) {
+      EXPECT_TRUE(problem == solved) << k;
+      EXPECT_TRUE(warns_of("The GPU failed after the solve", summary->warnings)) << k;
+    } else {
+      EXPECT_TRUE(problem == start_) << k;
+    }
     EXPECT_EQ(emulator::allocated_bytes(), 0);
   }
 }
@@ -159,8 +164,8 @@ TEST_F(FailingDevice, AutoGoesOnOnTheCpuWhicheverCallFails) {
       continue;
     }
     ++carried_on;
-    EXPECT_EQ(summary->backend, "cpu") << k;
-    EXPECT_TRUE(warns_of("The GPU failed in mid-solve", summary->warnings)) << k;
+    const char* when = summary->backend == "cpu" ? "The GPU failed in mid-solve" : "The GPU failed after the solve";
+    EXPECT_TRUE(warns_of(when, summary->warnings)) << k;
     EXPECT_LT(summary->final_rms_px, 1.5 * expected) << k;
   }
   EXPECT_GT(carried_on, 100);

@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "adjust/schur/fit.h"
 #include "adjust/schur/linear_solvers.h"
 #include "adjust/schur/prior_system.h"
 #include "adjust/setup/noise_field.h"
@@ -24,7 +25,6 @@ struct Evaluation {
 struct ResidualCounts {
   Histogram histogram;
   std::vector<GroupSums> groups;  ///< in NoiseField's order; only for corrected residuals
-  bool is_sample = false;
 };
 
 /// Residuals are counted with the points all but undamped.
@@ -35,6 +35,12 @@ enum class Residuals {
   corrected,  ///< single components, after a step of the points alone, freed of the shrinkage that causes
   sampled,    ///< the same, but a back end may look at a fixed part of a large problem
 };
+
+/// A back end counts one in so many of its groups of points.
+inline std::size_t counting_stride(const Setup& setup, Residuals residuals) {
+  constexpr std::size_t kSample = 150'000;  // Observations that fix a kernel to well under a percent.
+  return residuals == Residuals::sampled ? 1 + setup.observations / kSample : 1;
+}
 
 /// PCG stops when its step i adds less than tolerance / i of the model's decrease so far (Nash and Sofer).
 struct PcgLimits {
@@ -113,6 +119,9 @@ class Backend {
   virtual State download() = 0;
   /// Goes on from a state that a back end of the same problem gave.
   virtual void upload(const State& state) = 0;
+
+  /// Of the cameras and points that the problem holds now. The back end's own state may be lost.
+  virtual FitSums measure_fit(const FitRequest& request) = 0;
 
   virtual LinearSolvers& solvers() = 0;
 };

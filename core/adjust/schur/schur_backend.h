@@ -55,6 +55,7 @@ class SchurBackend final : public Backend, private NormalEquations {
   }
   State download() override { return sums_.download(); }
   void upload(const State& state) override { changed().upload(state); }
+  FitSums measure_fit(const FitRequest& request) override { return ranks_.sum(changed().measure_fit(request)); }
 
  private:
   enum class Stage { idle, linearised, solved, tried };

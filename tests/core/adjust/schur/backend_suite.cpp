@@ -272,6 +272,38 @@ TEST_P(Backends, GoesOnFromAnothersState) {
   EXPECT_NEAR(second->linearise({}, 1e-4).evaluation.cost, cost, 1e-5 * cost);
 }
 
+TEST_P(Backends, TheFitIsThatOfTheProblemsOwnResiduals) {
+  SceneOptions options = small_scene();
+  options.outlier_share = 0.2;
+  Problem problem = make_scene(options).start;
+  std::ranges::reverse(problem.observations);
+  const ba_gpu::Setup setup(problem, pool_);
+  const auto backend = factory_(setup, Precision::mixed, pool_).backend;
+  for (Point& point : problem.points) point[0] += 0.1;
+  NoiseField noise{std::vector<float>(NoiseGroups::kFirstImage + problem.images.size(), 1),
+                   std::vector<float>(problem.images.size(), 0.5)};
+  noise.factors[NoiseGroups::kFirstImage + 1] = 4;
+  const Kernel kernel = KernelSpec::parse("cauchy:scale=3").fixed_kernel(2);
+  std::vector<float> weights(problem.observations.size());
+  std::vector<bool> inliers(weights.size(), true);
+  const FitSums found = backend->measure_fit({kernel, noise, true, 100, &weights, &inliers});
+
+  FitSums expected;
+  const auto residuals = problem.residuals();
+  for (std::size_t k = 0; k < weights.size(); ++k) {
+    const double square = std::pow(std::hypot(residuals[k][0], residuals[k][1]), 2);
+    const double precision = problem.observations[k].image == 1 ? 4 : 1, t = precision * square;
+    const double weight = 0.5 * precision / (1 + t / 9), kept = t <= 100 ? 1 : 0;
+    EXPECT_NEAR(weights[k], weight, 1e-6 * weight);
+    EXPECT_EQ(inliers[k], t <= 100);
+    expected += {0.5 * 4.5 * std::log1p(t / 9), square, kept * square, kept * weight * square, 0, 1 - kept};
+  }
+  EXPECT_GT(expected.outliers, 10);
+  for (const auto field : {&FitSums::cost, &FitSums::squares, &FitSums::inlier_squares, &FitSums::weighted_squares,
+                           &FitSums::behind, &FitSums::outliers})
+    EXPECT_NEAR(found.*field, expected.*field, 1e-9 * expected.*field);
+}
+
 TEST_P(Backends, RawHistogramCountsEveryResidual) {
   SceneOptions options = small_scene();
   options.outlier_share = 0.2;

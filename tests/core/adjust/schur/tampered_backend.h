@@ -32,6 +32,7 @@ class TamperedBackend final : public Backend, private NormalEquations {
   }
   State download() override { return real_->download(); }
   void upload(const State& state) override { real_->upload(state); }
+  FitSums measure_fit(const FitRequest& request) override { return real_->measure_fit(request); }
   LinearSolvers& solvers() override { return real_->solvers(); }
 
  private:
