@@ -80,9 +80,9 @@ class CudaSums final : public LinearSolvers {
   Evaluation linearise(const Kernel& kernel, double damping) {
     kernel_ = kernel;
     const bool builds_coarse = method_ != Method::direct && coarse_.is_due();
-    if (builds_coarse && wide_) factor_points(false, kernel, damping, nullptr);
+    if (builds_coarse && wide_) factor_points(points_.world(), false, kernel, damping, nullptr);
     if (builds_coarse && wide_) sum_coarse();
-    factor_points(wide_, kernel, damping, &static_cast<Totals*>(totals_.data())->counting);
+    factor_points(points_.world(), wide_, kernel, damping, &static_cast<Totals*>(totals_.data())->counting);
     if (builds_coarse && !wide_) sum_coarse();
     with_types(wide_, [&]<Family F, class S>() {
       executor_.launch(sum_images<F, S>, {layout_.chunks.size(), Stage<F, S>::kThreads, sizeof(Stage<F, S>)},
@@ -112,9 +112,10 @@ class CudaSums final : public LinearSolvers {
                       cost_before / static_cast<double>(setup_.observations),
                       step_scale};
     with_types(wide_, [&]<Family F, class S>() {
-      executor_.launch(gpu::step_points<F, S>, over_teams(layout_), points_.world(), points_.linearisation<S>(),
+      executor_.launch(gpu::step_points<F, S>, over_teams(layout_.view()), points_.world(), points_.linearisation<S>(),
                        system_.image_step<S>(), kernel_, trial);
-      executor_.launch(rescue_points<F>, over_teams(layout_), points_.world(), kernel_, trial, points_.track_costs());
+      executor_.launch(rescue_points<F>, over_teams(layout_.view()), points_.world(), kernel_, trial,
+                       points_.track_costs());
     });
     return read_totals(1).cost;
   }
@@ -126,10 +127,12 @@ class CudaSums final : public LinearSolvers {
     unsigned long long* counts = counts_.data();
     const CountSink sink{residuals, setup_.noise_groups, shrinkage_.data(), counts,
                          reinterpret_cast<GroupSums*>(counts + Histogram::kBins)};
-    if (residuals != Residuals::raw) factor_points(asked_wide_, kernel, kCountingDamping, nullptr);
+    World sample = points_.world();
+    sample.task_stride = counting_stride(setup_, residuals);
+    if (residuals != Residuals::raw) factor_points(sample, asked_wide_, kernel, kCountingDamping, nullptr);
     with_types(asked_wide_, [&]<Family F, class S>() {
-      executor_.launch(count_points<F, S>, over_teams(layout_, sizeof(BlockCounts)), points_.world(),
-                       points_.linearisation<S>(), kernel, sink);
+      executor_.launch(count_points<F, S>, over_teams(sample, sizeof(BlockCounts)), sample, points_.linearisation<S>(),
+                       kernel, sink);
     });
     const std::vector<unsigned long long> words = executor_.download(counts_);
     ResidualCounts result{{residuals == Residuals::raw ? 2 : 1, {}}, {}};
@@ -143,7 +146,7 @@ class CudaSums final : public LinearSolvers {
 
   void retriangulate(const Kernel& kernel, double outlier_threshold, Index round) {
     with_family(setup_.family, [&](auto family) {
-      executor_.launch(retriangulate_points<decltype(family)::value>, over_teams(layout_), points_.world(),
+      executor_.launch(retriangulate_points<decltype(family)::value>, over_teams(layout_.view()), points_.world(),
                        cameras_.cameras<float>(), kernel, static_cast<float>(at_most(outlier_threshold, 1e30)), round,
                        points_.positions());
     });
@@ -170,7 +173,7 @@ class CudaSums final : public LinearSolvers {
 
   /// The cost of the tracks of every `stride`-th point of the problem; that is a power of two.
   double sample_cost(const Kernel& kernel, Index stride) {
-    factor_points(wide_, kernel, 1, nullptr);
+    factor_points(points_.world(), wide_, kernel, 1, nullptr);
     return read_totals(stride).cost;
   }
 
@@ -216,9 +219,9 @@ class CudaSums final : public LinearSolvers {
     });
   }
 
-  void factor_points(bool wide, const Kernel& kernel, double damping, unsigned* near_camera) {
+  void factor_points(const World& world, bool wide, const Kernel& kernel, double damping, unsigned* near_camera) {
     with_types(wide, [&]<Family F, class S>() {
-      executor_.launch(linearise_points<F, S>, over_teams(layout_), points_.world(), points_.linearisation<S>(), kernel,
+      executor_.launch(linearise_points<F, S>, over_teams(world), world, points_.linearisation<S>(), kernel,
                        static_cast<S>(damping), near_camera);
     });
   }
@@ -253,7 +256,7 @@ class CudaSums final : public LinearSolvers {
     World world = points_.world();
     world.precision = world.image_weights = nullptr;  // They are in the weights, and may not outlast a graph.
     with_types(wide_, [&]<Family F, class S>() {
-      executor_.launch(push_points<F, S>, over_teams(layout_), world, points_.linearisation<S>(),
+      executor_.launch(push_points<F, S>, over_teams(layout_.view()), world, points_.linearisation<S>(),
                        system_.image_step<S>(), pcg_.done());
       executor_.launch(pull_images<F, S>, {layout_.chunks.size(), kBlock, block_sum_bytes(image_columns(F))}, world,
                        points_.linearisation<S>(), system_.image_step<S>(), pcg_.done(), chunk_sums_.data());

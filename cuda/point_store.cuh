@@ -53,8 +53,8 @@ class PointStore {
     image_weights_ = executor_.upload(field.image_weights);
     const DeviceBuffer<float> factors = executor_.upload(field.factors),
                               near_limits = executor_.upload(field.near_limits);
-    executor_.launch(weigh_slots, over_teams(layout_), world(), setup_.noise_groups, factors.data(), near_limits.data(),
-                     precision_.data());
+    executor_.launch(weigh_slots, over_teams(layout_.view()), world(), setup_.noise_groups, factors.data(),
+                     near_limits.data(), precision_.data());
   }
 
   /// In the problem's order, as three doubles each.

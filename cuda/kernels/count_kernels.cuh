@@ -13,9 +13,14 @@ struct CountSink {
   GroupSums* groups;
 };
 
+/// The low words of a GroupSums. Shared memory has no atomic sum of 64 bits, only a loop of retries.
+struct LowWords {
+  unsigned squares, count, present;
+};
+
 /// A block's own histogram and sums of regions and depths, which it adds to the global ones when it is done.
 struct BlockCounts {
-  GroupSums groups[NoiseGroups::kFirstImage];
+  LowWords groups[NoiseGroups::kFirstImage];
   unsigned counts[Histogram::kBins];
 };
 
@@ -24,6 +29,17 @@ __device__ inline void add_atomically(GroupSums& total, const GroupSums& part) {
   atomicAdd(&total.squares, part.squares);
   atomicAdd(&total.count, part.count);
   atomicAdd(&total.present, part.present);
+}
+
+/// For one observation's part. The carry, which only a very long track causes, goes straight to the total.
+__device__ inline void add_atomically(LowWords& low, GroupSums& total, const GroupSums& part) {
+  const auto add = [](unsigned& word, unsigned long long& sum, unsigned long long value) {
+    if ((atomicAdd(&word, static_cast<unsigned>(value)) + value) >> 32 != 0) atomicAdd(&sum, 1ULL << 32);
+  };
+  if (part.present == 0) return;
+  add(low.squares, total.squares, part.squares);
+  add(low.count, total.count, part.count);
+  atomicAdd(&low.present, static_cast<unsigned>(part.present));
 }
 
 template <Family F, class S>
@@ -52,8 +68,10 @@ __device__ void count_track(const World& world, const Linearisation<S>& in, cons
     count(t.y);
     const Trimmed<S> trimmed = trim(per_variance * t.x, per_variance * t.y);
     const GroupSums sums = GroupSums::of(trimmed.squares, trimmed.count, t.x, t.y);
-    add_atomically(block.groups[sink.noise_groups.region(camera.optics, world.slot_pixel[slot])], sums);
-    add_atomically(block.groups[NoiseGroups::depth<F>(camera.optics, jacobian.p)], sums);
+    const int region = sink.noise_groups.region(camera.optics, world.slot_pixel[slot]);
+    const int depth = NoiseGroups::depth<F>(camera.optics, jacobian.p);
+    add_atomically(block.groups[region], sink.groups[region], sums);
+    add_atomically(block.groups[depth], sink.groups[depth], sums);
     add_atomically(sink.groups[NoiseGroups::kFirstImage + image], sums);
   }
 }
@@ -71,7 +89,9 @@ __global__ void __launch_bounds__(kBlock)
   for (unsigned bin = threadIdx.x; bin < Histogram::kBins; bin += kBlock) {
     if (block.counts[bin] != 0) atomicAdd(&sink.counts[bin], static_cast<unsigned long long>(block.counts[bin]));
   }
-  if (threadIdx.x < NoiseGroups::kFirstImage) add_atomically(sink.groups[threadIdx.x], block.groups[threadIdx.x]);
+  if (threadIdx.x >= NoiseGroups::kFirstImage) return;
+  const LowWords low = block.groups[threadIdx.x];
+  add_atomically(sink.groups[threadIdx.x], {low.squares, low.count, low.present});
 }
 
 static __global__ void __launch_bounds__(kBlock)

@@ -181,7 +181,7 @@ DeviceBuffer<Key> lay_out_slots(const Setup& setup, Stream& stream, Layout& layo
   layout.slot_pixel = stream.make<Pixel>(count);
   layout.entry_slot = stream.make<Index>(count);
   stream.launch(
-      fill_slots, over_teams(layout), layout.view(), tracks, ranked.data(), is_fixed.data(),
+      fill_slots, over_teams(layout.view()), layout.view(), tracks, ranked.data(), is_fixed.data(),
       Destination{layout.original.data(), layout.anchor.data(), layout.slot_image.data(),
                   layout.slot_observation.data(), layout.slot_pixel.data(), keys.data(), layout.entry_slot.data()});
   return keys;

@@ -40,6 +40,7 @@ struct LayoutView {
   const Chunk* chunks;
   const std::size_t* image_begin;  ///< among the entries
   const Index* image_chunks;       ///< each image's first chunk
+  std::size_t task_stride = 1;     ///< kernels on points take one in so many tasks
 };
 
 class Layout {

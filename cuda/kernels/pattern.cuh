@@ -28,7 +28,7 @@ static __global__ void __launch_bounds__(kBlock) mark_pairs(LayoutView layout, s
 inline Graph find_image_graph(const Layout& layout, std::size_t images, Stream& stream) {
   const std::size_t row_words = ceil_div(images, 32);
   const DeviceBuffer<unsigned> marks = stream.zeros<unsigned>(images * row_words);
-  stream.launch(mark_pairs, over_teams(layout), layout.view(), row_words, marks.data());
+  stream.launch(mark_pairs, over_teams(layout.view()), layout.view(), row_words, marks.data());
   std::vector<unsigned> bits = stream.download(marks);
 
   Graph graph{std::vector<std::size_t>(images + 1), {}};

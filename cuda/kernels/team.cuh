@@ -11,8 +11,9 @@ struct Team {
   Index member = 0, first = 0, step = 1;
 
   __device__ explicit Team(const LayoutView& layout) {
-    if (thread_index() / kWarp >= layout.task_count) return;
-    task = layout.tasks[thread_index() / kWarp];
+    const std::size_t index = thread_index() / kWarp * layout.task_stride;
+    if (index >= layout.task_count) return;
+    task = layout.tasks[index];
     step = 1U << task.team_shift;
     member = lane_index() >> task.team_shift;
     first = lane_index() & (step - 1);
@@ -36,8 +37,8 @@ struct Team {
   }
 };
 
-inline Stream::Shape over_teams(const Layout& layout, std::size_t shared_bytes = 0) {
-  return {ceil_div(layout.tasks.size(), kWarps), kBlock, shared_bytes};
+inline Stream::Shape over_teams(const LayoutView& layout, std::size_t shared_bytes = 0) {
+  return {ceil_div(layout.task_count, kWarps * layout.task_stride), kBlock, shared_bytes};
 }
 
 }  // namespace ba_gpu::gpu

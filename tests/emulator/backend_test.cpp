@@ -238,6 +238,38 @@ TEST_F(CudaOnTheEmulator, MemoryAndTrafficOfAnIteration) {
             sizeof(Histogram::counts) + (NoiseGroups::kFirstImage + problem.images.size()) * sizeof(GroupSums));
 }
 
+TEST_F(CudaOnTheEmulator, ASampleOfALargeProblemShowsTheSameNoise) {
+  const Problem problem = make_scene(small_scene(60, 80000)).truth();
+  const auto backend = choose(problem, Device::cuda).backend;
+  const Histogram all = backend->count_residuals({}, Residuals::corrected).histogram,
+                  sample = backend->count_residuals({}, Residuals::sampled).histogram;
+  const auto mean = [](const Histogram& histogram) {
+    double squares = 0;
+    for (const auto& [t, count] : histogram.cells()) squares += t * count;
+    return squares / histogram.total();
+  };
+  EXPECT_NEAR(sample.total() / all.total(), 0.5, 0.02);
+  EXPECT_NEAR(mean(sample) / mean(all), 1, 0.02);
+}
+
+TEST_F(CudaOnTheEmulator, TheSumsOfAGroupOutgrow32BitsInOneBlock) {
+  Problem problem = make_scene(small_scene(3, 20)).truth();
+  problem.fixed_points.assign(problem.points.size(), true);
+  Observation seen = problem.observations[0];
+  seen.x += problem.residuals()[0][0] + 3, seen.y += problem.residuals()[0][1] + 3;
+  // The layout sorts the views of a point within an image one against another, so they are spread over many images.
+  for (int copy = 0; copy < 90000; ++copy) {
+    if (copy % 100 == 0) problem.images.push_back(problem.images[seen.image]);
+    problem.observations.push_back({static_cast<Index>(problem.images.size() - 1), seen.point, seen.x, seen.y});
+  }
+  const auto groups = choose(problem, Device::cuda).backend->count_residuals({}, Residuals::corrected).groups;
+  GroupSums of_regions, of_images;
+  for (int k = 0; k < NoiseGroups::kRegions; ++k) of_regions += groups[k];
+  for (std::size_t k = NoiseGroups::kFirstImage; k < groups.size(); ++k) of_images += groups[k];
+  EXPECT_GT(of_images.squares, 1ULL << 32);
+  EXPECT_EQ(of_regions.squares, of_images.squares);
+}
+
 TEST_F(CudaOnTheEmulator, OnlySlowPcgPaysForALibrary) {
   SceneOptions options = small_scene(400, 12000);
   options.kind = "blur";
