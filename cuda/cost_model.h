@@ -48,8 +48,8 @@ inline double modelled_seconds(const Setup& setup, const Sparsity& sparsity, Met
 inline std::size_t needed_bytes(const Setup& setup, std::size_t value_bytes) {
   const std::size_t observations = setup.problem.observations.size(), points = setup.track_lengths.size();
   const std::size_t sums = ImageSums{setup.columns}.size() * sizeof(double);
-  const std::size_t building = 60 * observations + 72 * points;
-  const std::size_t solving = (32 + 2 * value_bytes) * observations + (104 + 13 * value_bytes) * points;
+  const std::size_t building = 64 * observations + 72 * points;
+  const std::size_t solving = (36 + 2 * value_bytes) * observations + (104 + 17 * value_bytes) * points;
   const std::size_t cameras = setup.images.size() * (2 * sums + 24 * setup.columns + 1024) +
                               setup.problem.lenses.size() * 512 + setup.start.rigids.size() * 128 +
                               setup.links.size() * 20 + std::size_t{setup.unknowns} * 352;

@@ -35,11 +35,11 @@ class PointStore {
 
   template <class S>
   [[nodiscard]] Linearisation<S> linearisation() const {
-    auto* motion = reinterpret_cast<PaddedVec3<S>*>(static_cast<float*>(values_.data()));
-    auto* factor = reinterpret_cast<PointFactor<S>*>(motion + layout_.points());
+    auto* moved = reinterpret_cast<MovedPoint<S>*>(static_cast<float*>(values_.data()));
+    auto* factor = reinterpret_cast<PointFactor<S>*>(moved + layout_.points());
     auto* pull = reinterpret_cast<Vec3<S>*>(factor + layout_.points());
     S* slot_weight = reinterpret_cast<S*>(pull + layout_.points());
-    return {cameras_.cameras<S>(), slot_weight, slot_weight + layout_.observations(), factor, pull, motion,
+    return {cameras_.cameras<S>(), slot_weight, slot_weight + layout_.observations(), factor, pull, moved,
             track_costs()};
   }
 
@@ -72,7 +72,7 @@ class PointStore {
   }
 
  private:
-  [[nodiscard]] std::size_t value_count() const { return 13 * layout_.points() + 2 * layout_.observations(); }
+  [[nodiscard]] std::size_t value_count() const { return 17 * layout_.points() + 2 * layout_.observations(); }
 
   const Setup& setup_;
   const Layout& layout_;

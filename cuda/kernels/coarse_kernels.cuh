@@ -35,7 +35,7 @@ __global__ void __launch_bounds__(kBlock)
     add_mode_pairs(columns, weight, sums);
   }
   const double total = block_sums<kModePairs>(sums, at_most<unsigned>(ceil_div(chunk.count, kWarp), kWarps));
-  if (threadIdx.x < kModePairs) chunk_sums[std::size_t{blockIdx.x} * kModePairs + threadIdx.x] = total;
+  if (threadIdx.x < kModePairs) chunk_sums[std::size_t{chunk.place} * kModePairs + threadIdx.x] = total;
 }
 
 /// A warp's sums of a point's couplings, w q^T J, for each cluster that sees it.

@@ -17,13 +17,13 @@ __global__ void __launch_bounds__(kBlock)
   for (std::size_t entry = chunk.first + threadIdx.x; entry < chunk.first + chunk.count; entry += kBlock) {
     const S weight = in.entry_weight[entry];
     if (weight == 0) continue;
-    const Index point = world.entry_point[entry];
-    const JacobianMap<F, S> jacobian = map_at<F>(camera, world.positions[point], weight);
+    const MovedPoint<S> point = in.moved[world.entry_point[entry]];
+    const JacobianMap<F, S> jacobian = map_at<F>(camera, point.position(), weight);
     const Vec2<S> motion = jacobian.push_image(image_step + std::size_t{chunk.image} * kColumns);
-    jacobian.pull_image(jacobian.push(camera.rotation * Vec3<S>(in.motion[point]), motion), sums);
+    jacobian.pull_image(jacobian.push(camera.rotation * point.motion, motion), sums);
   }
   const double total = block_sums<kColumns>(sums, at_most<unsigned>(ceil_div(chunk.count, kWarp), kWarps));
-  if (threadIdx.x < kColumns) chunk_sums[std::size_t{blockIdx.x} * kColumns + threadIdx.x] = total;
+  if (threadIdx.x < kColumns) chunk_sums[std::size_t{chunk.place} * kColumns + threadIdx.x] = total;
 }
 
 /// A block of the reduced matrix has too many entries for one thread's registers. So each thread stages one
@@ -114,7 +114,7 @@ __global__ void __launch_bounds__(64) sum_images(World world, Linearisation<S> i
   BA_UNROLL
   for (int k = 0; k < kOwned; ++k) {
     if (const int index = k * Shared::kThreads + threadIdx.x; index < kSize)
-      chunk_sums[std::size_t{blockIdx.x} * kSize + index] = totals[k];
+      chunk_sums[std::size_t{chunk.place} * kSize + index] = totals[k];
   }
 }
 

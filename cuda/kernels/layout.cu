@@ -57,11 +57,11 @@ __global__ void key_observations(std::size_t count, const Observation* all, Key*
   order[k] = static_cast<Index>(k);
 }
 
-/// Longest first; among equals by anchor, so that neighbours share images.
-__global__ void key_points(std::size_t count, TracksView tracks, Key* keys, Index* order) {
+/// Longest first; among equals by the rank of the anchor, so that neighbours share images.
+__global__ void key_points(std::size_t count, TracksView tracks, const Index* image_rank, Key* keys, Index* order) {
   const auto point = static_cast<Index>(thread_index());
   if (thread_index() >= count) return;
-  keys[point] = Key{~tracks.length[point]} << 32 | (tracks.length[point] == 0 ? 0 : tracks.anchor(point));
+  keys[point] = Key{~tracks.length[point]} << 32 | (tracks.length[point] == 0 ? 0 : image_rank[tracks.anchor(point)]);
   order[point] = point;
 }
 
@@ -171,7 +171,8 @@ DeviceBuffer<Key> lay_out_slots(const Setup& setup, Stream& stream, Layout& layo
   const TracksView tracks{observations.data(), order.data(), begin.data(), lengths.data()};
   {
     const auto point_keys = stream.make<Key>(points);
-    stream.launch(key_points, over(points), points, tracks, point_keys.data(), ranked.data());
+    const auto image_rank = stream.upload(setup.hierarchy.image_rank);
+    stream.launch(key_points, over(points), points, tracks, image_rank.data(), point_keys.data(), ranked.data());
     sort_by_key(point_keys, ranked, stream);
   }
 
@@ -196,11 +197,12 @@ void cut_chunks(const Setup& setup, Stream& stream, Layout& layout) {
     const std::size_t count = setup.shard_image_observations[image];
     const std::size_t size = std::max(usual, round_up(ceil_div(count, kMostChunks), kBlock));
     for (std::size_t done = 0; done < count; done += size)
-      chunks.push_back(
-          {static_cast<Index>(begin.back() + done), static_cast<Index>(std::min(count - done, size)), image});
+      chunks.push_back({static_cast<Index>(begin.back() + done), static_cast<Index>(std::min(count - done, size)),
+                        image, static_cast<Index>(chunks.size())});
     begin.push_back(begin.back() + count);
     first_chunk.push_back(static_cast<Index>(chunks.size()));
   }
+  std::ranges::stable_sort(chunks, {}, [&](const Chunk& chunk) { return setup.hierarchy.image_rank[chunk.image]; });
   layout.chunks = stream.upload(chunks);
   layout.image_begin = stream.upload(begin);
   layout.image_chunks = stream.upload(first_chunk);

@@ -6,14 +6,18 @@
 // lanes read in one round lies side by side.
 //
 // As entries, for a block on each chunk of an image, sorted by point.
+//
+// Points of one length, and the chunks, follow PoseHierarchy::image_rank. So the blocks that run at one time want the
+// same points, and find them in the cache, however the input has numbered its images.
 
 #include "adjust/setup/setup.h"
 #include "cuda/runtime/stream.h"
 
 namespace ba_gpu::gpu {
 
-struct Chunk {
+struct alignas(16) Chunk {
   Index first, count, image;
+  Index place;  ///< of its sums, which lie in the order of the images
 };
 
 struct alignas(16) WarpTask {
@@ -39,7 +43,7 @@ struct LayoutView {
   const Index *entry_point, *entry_slot;
   const Chunk* chunks;
   const std::size_t* image_begin;  ///< among the entries
-  const Index* image_chunks;       ///< each image's first chunk
+  const Index* image_chunks;       ///< the place of each image's first chunk
   std::size_t task_stride = 1;     ///< kernels on points take one in so many tasks
 };
 

@@ -64,7 +64,7 @@ __global__ void __launch_bounds__(kBlock)
   const Vec3<S> force = pushed<F>(world, in, image_step, team);
   if (!team.leads()) return;
   const PointFactor<S> factor = in.factor[team.point()];
-  in.motion[team.point()] = {factor.colour(-factor.whiten(force))};
+  in.moved[team.point()] = MovedPoint<S>(world.positions[team.point()], factor.colour(-factor.whiten(force)));
 }
 
 /// In place of the cost of a track that its step has hurt.

@@ -22,17 +22,52 @@ struct World : LayoutView {
   }
 };
 
+/// All that the second half of the Schur product gathers of a point: where it is, and its answer to the vector that is
+/// being multiplied.
 template <class S>
-struct alignas(16) PaddedVec3 : Vec3<S> {};
+struct alignas(8 * sizeof(S)) MovedPoint {
+  Vec3<S> motion;
+  Vec3d at;
+
+  BA_INLINE MovedPoint(const Vec3d& position, const Vec3<S>& answer) : motion(answer), at(position) {}
+  [[nodiscard]] BA_INLINE Vec3d position() const { return at; }
+};
+
+/// In float it fills one 32-byte sector of memory, for which the position loses the last 11 of its 53 bits.
+template <>
+struct alignas(32) MovedPoint<float> {
+  static constexpr int kLost = 11, kLow = 32 - kLost;
+
+  Vec3<float> motion;
+  Vec3<unsigned> high;
+  unsigned long long low = 0;
+
+  __device__ MovedPoint(const Vec3d& position, const Vec3<float>& answer) : motion(answer), high{} {
+    high = {keep(position.x, 0), keep(position.y, 1), keep(position.z, 2)};
+  }
+  [[nodiscard]] __device__ Vec3d position() const { return {join(high.x, 0), join(high.y, 1), join(high.z, 2)}; }
+
+ private:
+  /// Returns the high word.
+  __device__ unsigned keep(double value, int axis) {
+    low |= static_cast<unsigned long long>(static_cast<unsigned>(__double2loint(value)) >> kLost) << kLow * axis;
+    return static_cast<unsigned>(__double2hiint(value));
+  }
+  [[nodiscard]] __device__ double join(unsigned word, int axis) const {
+    return __hiloint2double(static_cast<int>(word),
+                            static_cast<int>(static_cast<unsigned>(low >> kLow * axis) << kLost));
+  }
+};
+static_assert(sizeof(MovedPoint<float>) == 32);
 
 template <class S>
 struct Linearisation {
   const Camera<S>* cameras;
   S *slot_weight, *entry_weight;
   PointFactor<S>* factor;
-  Vec3<S>* pull;          ///< M g
-  PaddedVec3<S>* motion;  ///< each point's answer to the vector being multiplied
-  double* cost;           ///< of each track
+  Vec3<S>* pull;  ///< M g
+  MovedPoint<S>* moved;
+  double* cost;  ///< of each track
 };
 
 /// The Track of adjust/tuning/retriangulation.h.

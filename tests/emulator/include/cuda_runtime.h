@@ -1,6 +1,7 @@
 #pragma once
 // The part of CUDA's runtime and device API that the back end uses, on top of the emulator.
 
+#include <bit>
 #include <cstddef>
 #include <cstring>
 #include <tuple>
@@ -138,6 +139,11 @@ T __shfl_xor_sync(unsigned mask, T value, int flipped, emulator::Site site = {__
   return emulator::shuffle(mask, value, threadIdx.x % 32 ^ flipped, site);
 }
 
+inline int __double2hiint(double value) { return static_cast<int>(std::bit_cast<std::uint64_t>(value) >> 32); }
+inline int __double2loint(double value) { return static_cast<int>(std::bit_cast<std::uint64_t>(value)); }
+inline double __hiloint2double(int high, int low) {
+  return std::bit_cast<double>(std::uint64_t{static_cast<unsigned>(high)} << 32 | static_cast<unsigned>(low));
+}
 inline int __ffs(int bits) { return __builtin_ffs(bits); }
 
 /// Threads run one at a time, so this is atomic. Floating-point atomics are left out on purpose.
