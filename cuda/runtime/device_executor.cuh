@@ -90,8 +90,8 @@ class DeviceExecutor : public Stream {
     Array<double> parts;
   };
 
-  DeviceExecutor(ThreadPool& pool, std::size_t staging_bytes)
-      : Stream(pool, staging_bytes), parts_(make<double>(kMostParts)), ticket_(zeros<unsigned>(1)) {}
+  DeviceExecutor(ThreadPool& pool, std::size_t staging_bytes, CUmemoryPool memory)
+      : Stream(pool, staging_bytes, memory), parts_(make<double>(kMostParts)), ticket_(zeros<unsigned>(1)) {}
 
   /// A step past the last costs its launches, and a look a wait, which is about as much.
   static int batch(int expected, int done) { return done == 0 ? at_least(expected * 3 / 4, 2) : 2 + done / 8; }

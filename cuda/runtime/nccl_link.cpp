@@ -2,18 +2,10 @@
 
 #if __has_include(<nccl.h>)
 
-#include <dlfcn.h>
 #include <nccl.h>
 
 namespace ba_gpu::gpu {
 namespace {
-
-/// From an NCCL that the process has already, or else the installed one; null if there is none.
-void* find_in_nccl(const char* name) {
-  if (void* found = dlsym(RTLD_DEFAULT, name)) return found;
-  void* library = dlopen("libnccl.so.2", RTLD_NOW | RTLD_LOCAL);
-  return library == nullptr ? nullptr : dlsym(library, name);
-}
 
 class LoadedNccl final : public NcclLink {
  public:
@@ -27,11 +19,14 @@ class LoadedNccl final : public NcclLink {
 
   [[nodiscard]] bool is_loaded() const { return ncclGetUniqueId != nullptr; }
 
-  void join(Ranks& ranks) {
+  /// Returns whether all ranks have joined.
+  bool join(Ranks& ranks) {
     std::vector<ncclUniqueId> id(1);
-    if (ranks.is_first()) require(ncclGetUniqueId(id.data()), "starting");
+    if (!ranks.all(!ranks.is_first() || ncclGetUniqueId(id.data()) == ncclSuccess)) return false;
     ranks.broadcast(id);
-    require(ncclCommInitRank(&communicator_, ranks.size(), id[0], ranks.rank()), "joining the ranks");
+    const bool has_joined = ncclCommInitRank(&communicator_, ranks.size(), id[0], ranks.rank()) == ncclSuccess;
+    if (!has_joined) communicator_ = nullptr;
+    return ranks.all(has_joined);
   }
 
   void gather(const void* own, void* all, std::size_t bytes, cudaStream_t stream) override {
@@ -44,14 +39,12 @@ class LoadedNccl final : public NcclLink {
       throw DeviceFault(std::string("NCCL failed while ") + doing + ": " + ncclGetErrorString(status));
   }
 
-// NOLINTNEXTLINE(bugprone-macro-parentheses)
-#define BA_FROM_NCCL(name) decltype(&::name) name = reinterpret_cast<decltype(&::name)>(find_in_nccl(#name))
-  BA_FROM_NCCL(ncclGetUniqueId);
-  BA_FROM_NCCL(ncclCommInitRank);
-  BA_FROM_NCCL(ncclCommAbort);
-  BA_FROM_NCCL(ncclAllGather);
-  BA_FROM_NCCL(ncclGetErrorString);
-#undef BA_FROM_NCCL
+  const SharedLibrary library{"libnccl.so.2"};
+  BA_FROM_LIBRARY(ncclGetUniqueId);
+  BA_FROM_LIBRARY(ncclCommInitRank);
+  BA_FROM_LIBRARY(ncclCommAbort);
+  BA_FROM_LIBRARY(ncclAllGather);
+  BA_FROM_LIBRARY(ncclGetErrorString);
   ncclComm_t communicator_ = nullptr;
 };
 
@@ -60,8 +53,7 @@ class LoadedNccl final : public NcclLink {
 std::unique_ptr<NcclLink> NcclLink::open(Ranks& ranks, const Card& card) {
   auto link = std::make_unique<LoadedNccl>();
   const bool has_own_card = std::ranges::count(ranks.each(card.identity()), card.identity()) == 1;
-  if (!ranks.all(link->is_loaded() && has_own_card)) return nullptr;
-  link->join(ranks);
+  if (!ranks.all(link->is_loaded() && has_own_card) || !link->join(ranks)) return nullptr;
   return link;
 }
 

@@ -10,7 +10,7 @@ namespace ba_gpu::gpu {
 /// The ranks' cards, joined by NCCL. The library is loaded by the first of these.
 class NcclLink {
  public:
-  /// Collective. Null on all ranks unless each has the library, and a card of its own.
+  /// Collective. Null on all ranks unless each has the library and a card of its own, and NCCL starts on each.
   static std::unique_ptr<NcclLink> open(Ranks& ranks, const Card& card);
   virtual ~NcclLink() = default;
 

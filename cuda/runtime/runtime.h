@@ -6,6 +6,7 @@
 #include <memory>
 #include <string>
 
+#include "cuda/runtime/driver.h"
 #include "support/device_errors.h"
 #include "support/portable.h"
 
@@ -45,14 +46,21 @@ class DevicePointer {
   T* address_;
 };
 
-/// Memory from the device's pool, in the order of a stream, which neither waits nor asks the driver each time.
-/// Without a stream, as on a device that has no pool, it is plain memory.
+/// Memory from a pool, in the order of a stream, which neither waits nor asks the driver each time. Without `pool` that
+/// is the device's common one. Without a stream, as on a device that has no pools, it is plain memory.
 struct Allocator {
   cudaStream_t stream = nullptr;
+  CUmemoryPool pool = nullptr;
 
   [[nodiscard]] void* allocate(std::size_t bytes) const {
-    void* memory = nullptr;
     if (bytes == 0) return nullptr;
+    if (CUdeviceptr address = 0; pool != nullptr) {
+      const CUresult status = Driver::get().cuMemAllocFromPoolAsync(&address, bytes, pool, stream);
+      if (status == CUDA_SUCCESS) return reinterpret_cast<void*>(address);  // NOLINT(performance-no-int-to-ptr)
+      throw DeviceFault("CUDA failed while allocating device memory: " +
+                        (status == CUDA_ERROR_OUT_OF_MEMORY ? "out of memory" : "error " + std::to_string(status)));
+    }
+    void* memory = nullptr;
     check(stream == nullptr ? cudaMalloc(&memory, bytes) : cudaMallocAsync(&memory, bytes, stream),
           "allocating device memory");
     return memory;

@@ -5,7 +5,7 @@
 
 namespace ba_gpu::gpu {
 
-Stream::Stream(ThreadPool& pool, std::size_t staging_bytes)
+Stream::Stream(ThreadPool& pool, std::size_t staging_bytes, CUmemoryPool memory)
     : pool_(pool), half_bytes_(round_up(staging_bytes / 2 + 1, 4096)) {
   cudaStream_t stream = nullptr;
   check(cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking), "creating a stream");
@@ -13,7 +13,7 @@ Stream::Stream(ThreadPool& pool, std::size_t staging_bytes)
   int device = 0, has_pool = 0;
   check(cudaGetDevice(&device), "looking at the GPU");
   check(cudaDeviceGetAttribute(&has_pool, cudaDevAttrMemoryPoolsSupported, device), "looking at the GPU");
-  if (has_pool != 0) allocator_.stream = stream;
+  if (has_pool != 0) allocator_ = {stream, memory};
   void* staging = nullptr;
   check(cudaMallocHost(&staging, 2 * half_bytes_), "pinning memory");
   staging_.reset(staging);

@@ -11,8 +11,9 @@ namespace ba_gpu::gpu {
 /// The queue of one solve, so that solves in one process do not wait for each other. It must outlive its buffers.
 class Stream {
  public:
-  /// Copies pass through up to `staging_bytes` of pinned memory, which `pool` fills and empties.
-  Stream(ThreadPool& pool, std::size_t staging_bytes);
+  /// Copies pass through up to `staging_bytes` of pinned memory, which `pool` fills and empties. Buffers come from
+  /// `memory`.
+  Stream(ThreadPool& pool, std::size_t staging_bytes, CUmemoryPool memory = nullptr);
 
   [[nodiscard]] cudaStream_t handle() const { return stream_.get(); }
   [[nodiscard]] Allocator allocator() const { return allocator_; }

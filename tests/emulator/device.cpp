@@ -26,6 +26,7 @@ struct Runtime {
   Device device;
   std::map<const char*, std::size_t> allocations;
   std::size_t allocated = 0;
+  int pools = 0;
   std::map<const char*, std::size_t> pinned;
   std::optional<CUgraph_st> capture;
   std::string message;
@@ -71,6 +72,7 @@ bool guards_intact() {
 
 Device& device() { return runtime.device; }
 std::size_t allocated_bytes() { return runtime.allocated; }
+int& live_pools() { return runtime.pools; }
 
 void reset() {
   runtime.device = {};
@@ -113,6 +115,7 @@ cudaError_t cudaGetLastError() { return health(); }
 
 cudaError_t cudaGetDeviceCount(int* count) {
   *count = device().count;
+  if (device().driver_version / 1000 < CUDART_VERSION / 1000) return refuse(cudaErrorInsufficientDriver, "old driver");
   return enter();
 }
 
@@ -123,16 +126,18 @@ cudaError_t cudaGetDevice(int* index) {
 
 cudaError_t cudaSetDevice(int index) {
   device().current = index;
+  device().has_context = true;
+  device().started_cards |= 1U << index;
   return health();
 }
 
 cudaError_t cudaDriverGetVersion(int* version) {
-  *version = 13000;
+  *version = device().driver_version;
   return enter();
 }
 
-cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr /*attribute*/, int /*device*/) {
-  *value = device().has_pool ? 1 : 0;
+cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr attribute, int /*device*/) {
+  *value = attribute == cudaDevAttrSingleToDoublePrecisionPerfRatio ? 16 : device().has_pool ? 1 : 0;
   return enter();
 }
 
@@ -145,6 +150,7 @@ cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int index) {
                  device().architecture / 10,
                  device().architecture % 10,
                  device().is_integrated ? 1 : 0,
+                 60,
                  {{static_cast<char>(index)}}};
   return enter();
 }

@@ -8,6 +8,7 @@
 
 #include "tests/emulator/simt.h"
 
+#define CUDART_VERSION 13000
 #define __global__
 #define __device__
 #define __shared__
@@ -26,12 +27,13 @@ enum cudaError_t {
   cudaErrorInvalidConfiguration,
   cudaErrorLaunchFailure,
   cudaErrorNoDevice,
+  cudaErrorInsufficientDriver,
   cudaErrorNoKernelImageForDevice,
   cudaErrorInvalidDeviceFunction,
   cudaErrorUnsupportedPtxVersion
 };
 enum cudaMemcpyKind { cudaMemcpyHostToDevice = 1, cudaMemcpyDeviceToHost };
-enum cudaDeviceAttr { cudaDevAttrMemoryPoolsSupported };
+enum cudaDeviceAttr { cudaDevAttrMemoryPoolsSupported, cudaDevAttrSingleToDoublePrecisionPerfRatio };
 enum cudaStreamCaptureMode { cudaStreamCaptureModeThreadLocal };
 enum cudaDataType { CUDA_R_32F, CUDA_R_64F };
 inline constexpr unsigned cudaStreamNonBlocking = 1;
@@ -46,7 +48,7 @@ struct cudaFuncAttributes {};
 
 struct cudaDeviceProp {
   char name[256];
-  int major, minor, integrated;
+  int major, minor, integrated, multiProcessorCount;
   struct {
     char bytes[16];
   } uuid;
@@ -153,3 +155,4 @@ T atomicAdd(T* at, T value) {
 }
 
 inline unsigned atomicOr(unsigned* at, unsigned bits) { return std::exchange(*at, *at | bits); }
+inline unsigned atomicMax(unsigned* at, unsigned value) { return std::exchange(*at, value > *at ? value : *at); }
