@@ -1,6 +1,6 @@
 # A module that is loaded at run time, so that the program starts without a driver or CUDA's libraries.
-add_library(ba_gpu_cuda MODULE module.cu build_id.cpp kernels/layout.cu runtime/device.cpp runtime/libraries.cpp
-            runtime/nccl_link.cpp runtime/stream.cpp)
+add_library(ba_gpu_cuda MODULE module.cu build_id.cpp kernels/layout.cu kernels/sort.cu runtime/device.cpp
+            runtime/libraries.cpp runtime/nccl_link.cpp runtime/stream.cpp)
 set_source_files_properties(build_id.cpp PROPERTIES COMPILE_DEFINITIONS BA_GPU_BUILD_ID="${BA_GPU_BUILD_ID}")
 target_link_libraries(ba_gpu_cuda PRIVATE ba_gpu_core ba_gpu_internal CUDA::toolkit)
 target_link_options(ba_gpu_cuda PRIVATE LINKER:--exclude-libs,ALL LINKER:--no-undefined)

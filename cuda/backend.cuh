@@ -6,10 +6,10 @@
 #include "adjust/schur/pcg.h"
 #include "adjust/schur/schur_backend.h"
 #include "adjust/setup/conditioning.h"
+#include "cuda/assembled/method_planner.cuh"
 #include "cuda/coarse_level.cuh"
 #include "cuda/device_fit.cuh"
 #include "cuda/kernels/point_kernels.cuh"
-#include "cuda/method_planner.cuh"
 #include "cuda/point_store.cuh"
 
 namespace ba_gpu::gpu {
@@ -26,20 +26,22 @@ class CudaSums final : public LinearSolvers {
   CudaSums(const Setup& setup, bool wide, ThreadPool& pool, std::unique_ptr<Card> card)
       : setup_(setup),
         card_(std::move(card)),
-        executor_(pool, at_most(kMostStaging, 64 * setup.problem.observations.size() + (1 << 16))),
+        executor_(pool, at_most(kMostStaging, 64 * setup.problem.observations.size() + (1 << 16)), card_->pool()),
         ranks_(setup.ranks, *card_, executor_),
         layout_(setup, executor_),
         cameras_(setup, executor_),
         system_(setup, executor_),
         pcg_(setup, executor_),
         points_(setup, layout_, cameras_, executor_, wide),
-        coarse_(setup, [this](const CoarsePlan& plan) { return CoarseLevel::make(setup_, plan, executor_); }),
-        planner_(setup, layout_, *card_, executor_),
+        coarse_(setup,
+                [this](const CoarsePlan& plan) { return CoarseLevel::make(setup_, plan, layout_, *card_, executor_); }),
+        planner_(setup, layout_, *card_, executor_, system_),
         chunk_sums_(executor_.make<double>(layout_.chunks.size() * ImageSums{setup.columns}.size())),
         shrinkage_(executor_.upload(setup.image_shrinkage)),
         counts_(executor_.make<unsigned long long>(Histogram::kBins +
                                                    kGroupWords * (NoiseGroups::kFirstImage + setup.images.size()))),
         totals_(executor_.zeros<Totals>(1)),
+        never_done_(executor_.zeros<int>(1)),
         asked_wide_(wide),
         wide_(wide) {}
 
@@ -48,28 +50,16 @@ class CudaSums final : public LinearSolvers {
 
   void use(Method method) override {
     if (method == Method::wide_matrix_free) return widen();
-    if (method != Method::matrix_free && system_.size() > 0) {
-      if (setup_.ranks.are_several())
-        throw MethodRefused("a direct solve on GPUs cannot be shared among ranks; use the CPU back end, or PCG");
-      if (!planner_.fits(method, widening_bytes())) throw MethodRefused();
-      try {
-        auto matrix = std::make_unique<ExplicitSystem>(setup_, planner_.graph(), method, executor_, system_);
-        if (!wide_) points_.make_room(true);
-        explicit_ = std::move(matrix);
-      } catch (const BackendError& error) {
-        executor_.wait();  // A fault persists, unlike a lack of memory or of a library.
-        planner_.refuse(method);
-        throw MethodRefused(error.what());
-      }
-      wide_ = true;
-    }
-    method_ = system_.size() > 0 ? method : Method::matrix_free;
+    if (method == method_ || system_.size() == 0) return;
+    const auto make_room = [&] { wide_ ? void() : points_.make_room(true); };
     graphs_.clear();
+    assembled_ = method == Method::matrix_free ? nullptr : planner_.make(method, widening_bytes(), make_room);
+    wide_ |= method != Method::matrix_free;
+    method_ = method;
   }
 
   std::optional<Method> cheaper_than(double pcg_steps) override {
-    if (system_.size() == 0 || setup_.ranks.are_several()) return std::nullopt;
-    return planner_.better_than(method_, pcg_steps, widening_bytes());
+    return system_.size() == 0 ? std::nullopt : planner_.better_than(method_, pcg_steps, widening_bytes());
   }
 
   void set_priors(const PriorTerms& terms) {
@@ -92,16 +82,16 @@ class CudaSums final : public LinearSolvers {
     sum_chunks(ImageSums{setup_.columns}.size(), system_.image_sums());
     system_.gather(cameras_, damping);
     if (builds_coarse) {
-      coarse_.level()->invert(system_);
+      coarse_.level()->factor(system_);
       pcg_.renew_shared_modes();
     }
-    if (method_ != Method::matrix_free) explicit_->assemble(points_.world(), points_.linearisation<double>());
+    if (assembled_) assemble();
     const Totals totals = read_totals(1);
     return {totals.cost, static_cast<double>(totals.near_camera), totals.point_decrease};
   }
 
   Step solve(const PcgLimits& limits) {
-    return method_ == Method::direct ? explicit_->solve_directly() : iterate(limits);
+    return method_ == Method::direct ? assembled_->exact->solve() : iterate(limits);
   }
 
   double step_points(double step_scale, double cost_before) {
@@ -244,22 +234,28 @@ class CudaSums final : public LinearSolvers {
     // Accepting a step swaps two buffers, so there is a graph for each.
     Stream::Graph& graph = graphs_[{points_.positions(), level}];
     const Step step = pcg_.solve(
-        system_, limits, [&] { return multiply(); },
+        system_, limits, [&] { return assembled_ ? assembled_->sparse->multiply() : multiply(pcg_.done()); },
         [&](const double* residual) { return level == nullptr ? Prolongation() : level->correct(residual); },
         [&](const auto& one_step) { setup_.ranks.are_several() ? one_step() : executor_.replay(graph, one_step); });
     coarse_.count(step.pcg_steps);
     return step;
   }
 
-  ImageProduct multiply() {
-    if (method_ == Method::explicit_pcg) return explicit_->multiply(pcg_.done());
+  void assemble() {
+    assembled_->blocks.assemble(points_.world(), points_.linearisation<double>());
+    if (assembled_->sparse) return assembled_->sparse->take(assembled_->blocks);
+    assembled_->exact->take(assembled_->blocks, [&] { return multiply(never_done_.data()); });
+  }
+
+  /// Without the matrix. It does nothing once `done` is set.
+  ImageProduct multiply(const int* done) {
     World world = points_.world();
     world.precision = world.image_weights = nullptr;  // They are in the weights, and may not outlast a graph.
     with_types(wide_, [&]<Family F, class S>() {
       executor_.launch(push_points<F, S>, over_teams(layout_.view()), world, points_.linearisation<S>(),
-                       system_.image_step<S>(), pcg_.done());
+                       system_.image_step<S>(), done);
       executor_.launch(pull_images<F, S>, {layout_.chunks.size(), kBlock, block_sum_bytes(image_columns(F))}, world,
-                       points_.linearisation<S>(), system_.image_step<S>(), pcg_.done(), chunk_sums_.data());
+                       points_.linearisation<S>(), system_.image_step<S>(), done, chunk_sums_.data());
     });
     if (!setup_.ranks.are_several()) return {chunk_sums_.data(), layout_.image_chunks.data()};
     sum_chunks(setup_.columns, system_.image_product());
@@ -279,13 +275,14 @@ class CudaSums final : public LinearSolvers {
   PointStore points_;
   CoarseSchedule<CoarseLevel> coarse_;
   MethodPlanner planner_;
-  std::unique_ptr<ExplicitSystem> explicit_;
+  std::unique_ptr<Assembled> assembled_;
   std::map<std::pair<const Vec3d*, const CoarseLevel*>, Stream::Graph> graphs_;
 
   DeviceBuffer<double> chunk_sums_;
   DeviceBuffer<float> shrinkage_;
   DeviceBuffer<unsigned long long> counts_;  // The histogram, then the groups.
   DeviceBuffer<Totals> totals_;
+  DeviceBuffer<int> never_done_;
   bool asked_wide_, wide_;  // Widening is of the linearisation and the step, but of nothing else.
   Method method_ = Method::matrix_free;
   Kernel kernel_;  // Of the last linearisation.

@@ -3,31 +3,40 @@
 #include "adjust/schur/coarse_space.h"
 #include "cuda/cost_model.h"
 #include "cuda/kernels/coarse_kernels.cuh"
-#include "cuda/kernels/dense_inverse.cuh"
+#include "cuda/panel_matrix.cuh"
 #include "cuda/runtime/rank_sums.cuh"
 
 namespace ba_gpu::gpu {
 
-/// Sums the coarse level (see adjust/schur/coarse_modes.h) and inverts it, without a word to the host.
+/// Sums the coarse level (see adjust/schur/coarse_modes.h) and factors it, without a word to the host.
 class CoarseLevel {
  public:
-  /// Null if it is too fine to invert densely.
-  static std::unique_ptr<CoarseLevel> make(const Setup& setup, const CoarsePlan& plan, DeviceExecutor& executor) {
-    if (plan.size() > kMostCoarseModes) return nullptr;
-    return std::make_unique<CoarseLevel>(setup, plan, executor);
+  /// Null if its factor would be dear, or not fit.
+  static std::unique_ptr<CoarseLevel> make(const Setup& setup, const CoarsePlan& plan, const Layout& layout,
+                                           const Card& card, DeviceExecutor& executor) {
+    // This is in the CPU's matrix-free products. It is twice what the CPU allows for its tighter envelope, so that
+    // both take the same level.
+    constexpr double kDearestFactor = 16;
+    const Rates rates = setup.ranks.each(card.rates)[0];  // Ranks must choose alike, whatever their cards.
+    const std::vector<Index> reach = find_reach(setup, plan, layout, executor);
+    double work = 0;
+    for (std::size_t k = 0; k < reach.size(); ++k) work += std::pow(reach[k] - k, 2) / 2;
+    if (plan.size() > kFewCoarseModes && work > kDearestFactor * product_work(setup)) return nullptr;
+    PanelShape shape = PanelShape::choose(reach, rates);
+    if (!setup.ranks.all(10 * shape.values < card.free_bytes())) return nullptr;
+    const double price = shape.factor_seconds(rates) / product_seconds(setup, rates);
+    return std::make_unique<CoarseLevel>(setup, plan, std::move(shape), price, executor);
   }
 
-  CoarseLevel(const Setup& setup, const CoarsePlan& plan, DeviceExecutor& executor)
+  CoarseLevel(const Setup& setup, const CoarsePlan& plan, PanelShape shape, double price, DeviceExecutor& executor)
       : executor_(executor),
         family_(setup.family),
         size_(static_cast<Index>(plan.size())),
-        padded_(static_cast<Index>(round_up(size_, kSweep))),
-        price_(inverse_seconds(padded_) / product_seconds(setup)),
+        price_(price),
+        matrix_(std::move(shape), executor),
         space_(plan, executor),
         own_(executor.make<double>(plan.clusters * kModePairs)),
         scale_(executor.make<double>(size_)),
-        matrix_(executor.make<double>(std::size_t{padded_} * padded_)),
-        columns_(executor.make<double>(2 * std::size_t{padded_} * kSweep)),
         coarse_residual_(executor.make<double>(size_)),
         coarse_step_(executor.make<double>(size_)),
         ridge_(executor.upload(std::vector{kCoarseRidge})),
@@ -39,14 +48,9 @@ class CoarseLevel {
   void sum(const World& world, const Layout& layout, const Linearisation<float>& in,
            const CameraState<DeviceExecutor>& cameras, double* chunk_sums, RankSums& ranks) {
     space_.refresh(cameras);
-    executor_.zero(matrix_);
+    executor_.zero(matrix_.values());
     double *own = own_.data(), *scale = scale_.data();
-    const CoarseView view{space_.cluster_of_image(),
-                          space_.image_modes(),
-                          scale,
-                          reinterpret_cast<unsigned long long*>(static_cast<double*>(matrix_.data())),
-                          padded_,
-                          space_.modes()};
+    const CoarseView view{space_.cluster_of_image(), space_.image_modes(), scale, matrix_.view(), space_.modes()};
     with_family(family_, [&](auto family) {
       executor_.launch(sum_modes<decltype(family)::value>, {layout.chunks.size(), kBlock, block_sum_bytes(kModePairs)},
                        world, in, view, chunk_sums);
@@ -69,51 +73,59 @@ class CoarseLevel {
       executor_.launch(couple_clusters<decltype(family)::value>,
                        {layout.tasks.size(), kBlock, kWarps * sizeof(Couplings)}, world, in, view);
     });
-    ranks.add_up(reinterpret_cast<unsigned long long*>(static_cast<double*>(matrix_.data())), matrix_.size());
+    ranks.add_up(reinterpret_cast<unsigned long long*>(matrix_.view().values), matrix_.values().size());
   }
 
   /// If rounding has spoilt the matrix, the level adds nothing until its next build, which has a larger ridge.
-  void invert(const ReducedSystem<DeviceExecutor>& system) {
+  void factor(const ReducedSystem<DeviceExecutor>& system) {
     const double *damped = space_.restrict_diagonal(system), *own = own_.data(), *scale = scale_.data();
-    double *columns = columns_.data(), *ridge = ridge_.data();
-    const Inversion a{matrix_.data(), padded_, columns, columns + std::size_t{padded_} * kSweep, ridge, failed_.data()};
+    double* ridge = ridge_.data();
+    int* failed = failed_.data();
+    const PanelView a = matrix_.view();
     const Index size = size_, modes = space_.modes();
     executor_.for_each(1, [=] BA_HD(std::size_t) {
-      if (*a.failed != 0) *ridge *= 10;
-      *a.failed = 0;
+      if (*failed != 0) *ridge *= 10;
+      *failed = 0;
     });
-    executor_.for_each(matrix_.size(), [=] BA_HD(std::size_t k) {
-      const Index i = static_cast<Index>(k) / a.size, j = static_cast<Index>(k) % a.size;
-      if (j > i) return;
-      double value = static_cast<double>(*reinterpret_cast<const long long*>(a.values + k)) * (-1 / kFixedPointOne);
+    matrix_.for_each_entry([=] BA_HD(Index i, Index j, bool) {
+      double value = static_cast<double>(*reinterpret_cast<const long long*>(&a.at(i, j))) * (-1 / kFixedPointOne);
       if (i < size && i / modes == j / modes) {
         const Index pair = i / modes * kModePairs + i % modes * (i % modes + 1) / 2 + j % modes;
         value += scale[i] * scale[j] * (own[pair] + damped[pair]);
       }
-      a.values[k] = value + (i != j ? 0 : i < size && scale[i] != 0 ? *ridge : 1);
+      a.at(i, j) = value + (i != j ? 0 : i < size && scale[i] != 0 ? *ridge : 1);
     });
-    sweep(executor_, a);
-    executor_.for_each(matrix_.size(), [=] BA_HD(std::size_t k) {
-      const Index i = static_cast<Index>(k) / a.size, j = static_cast<Index>(k) % a.size;
-      if (j > i || i >= size) return;
-      a.values[std::size_t{j} * a.size + i] = a.values[k] = *a.failed != 0 ? 0 : -scale[i] * scale[j] * a.values[k];
-    });
+    matrix_.factor(scale, ridge, failed);
   }
 
   Prolongation correct(const double* residual) {
     space_.restrict_to(residual, coarse_residual_.data());
-    executor_.launch(multiply_dense, {ceil_div(size_, kWarps), kBlock}, matrix_.data(), padded_, size_,
-                     coarse_residual_.data(), coarse_step_.data());
+    matrix_.solve(coarse_residual_.data(), coarse_step_.data());
     return space_.prolong(coarse_step_.data());
   }
 
  private:
+  /// For each column, the end of the rows that its factor fills.
+  static std::vector<Index> find_reach(const Setup& setup, const CoarsePlan& plan, const Layout& layout,
+                                       Stream& stream) {
+    const auto cluster_of_image = stream.upload(plan.cluster_of_image), distances = stream.zeros<Index>(plan.clusters);
+    stream.launch(find_band, over_teams(layout.view()), layout.view(), cluster_of_image.data(), distances.data());
+    std::vector<Index> lowest = stream.download(distances), reach(plan.size());
+    for (Index k = 0; k < plan.clusters; ++k) lowest[k] = k - lowest[k];
+    setup.ranks.keep_least<Index>(lowest);
+    for (std::size_t k = 0; k < plan.clusters; ++k)
+      reach[lowest[k] * plan.modes] = static_cast<Index>((k + 1) * plan.modes);
+    for (std::size_t k = 1; k < reach.size(); ++k) reach[k] = std::max(reach[k], reach[k - 1]);
+    return reach;
+  }
+
   DeviceExecutor& executor_;
   Family family_;
-  Index size_, padded_;
+  Index size_;
   double price_;
+  PanelMatrix matrix_;
   CoarseSpace<DeviceExecutor> space_;
-  DeviceBuffer<double> own_, scale_, matrix_, columns_, coarse_residual_, coarse_step_, ridge_;
+  DeviceBuffer<double> own_, scale_, coarse_residual_, coarse_step_, ridge_;
   DeviceBuffer<int> failed_;
 };
 

@@ -26,13 +26,7 @@ void check_first_cost(const Setup& setup, CudaSums& sums) {
                      std::to_string(expected) + ") on a sample");
 }
 
-}  // namespace
-}  // namespace ba_gpu::gpu
-
-void ba_gpu::ba_gpu_make_cuda_backend(const Setup& setup, Precision precision, ThreadPool& pool, int device_index,
-                                      ChosenBackend& result) {
-  using namespace gpu;
-  auto card = std::make_unique<Card>(device_index, setup.ranks.are_several() ? setup.ranks.local_rank() : -1);
+ChosenBackend make_on(std::unique_ptr<Card> card, const Setup& setup, Precision precision, ThreadPool& pool) {
   card->require_code(reinterpret_cast<const void*>(weigh_slots));
   const bool wide = precision == Precision::float64;
   const std::size_t needed = needed_bytes(setup, wide ? sizeof(double) : sizeof(float)), free = card->free_bytes();
@@ -41,13 +35,16 @@ void ba_gpu::ba_gpu_make_cuda_backend(const Setup& setup, Precision precision, T
                        std::to_string(free) + " are free");
   }
   const std::string name = card->describe();
-  try {
-    auto backend = std::make_unique<SchurBackend<CudaSums>>(setup, wide, pool, std::move(card));
-    check_first_cost(setup, backend->sums());
-    result = {std::move(backend), "cuda", name + "; it has the memory, and its first cost matches the CPU's"};
-  } catch (const BackendError&) {
-    throw;
-  } catch (const std::exception& error) {  // Thrust's own.
-    throw DeviceFault(std::string("CUDA failed while building the layout: ") + error.what());
-  }
+  auto backend = std::make_unique<SchurBackend<CudaSums>>(setup, wide, pool, std::move(card));
+  check_first_cost(setup, backend->sums());
+  return {std::move(backend), "cuda", name + "; it has the memory, and its first cost matches the CPU's"};
+}
+
+}  // namespace
+}  // namespace ba_gpu::gpu
+
+void ba_gpu::ba_gpu_make_cuda_backend(const Setup& setup, Precision precision, ThreadPool& pool, int device_index,
+                                      ChosenBackend& result) {
+  auto card = std::make_unique<gpu::Card>(device_index, setup.ranks.are_several() ? setup.ranks.local_rank() : -1);
+  result = gpu::make_on(std::move(card), setup, precision, pool);
 }

@@ -4,6 +4,7 @@
 
 #include "adjust/schur/coarse_modes.h"
 #include "cuda/kernels/image_kernels.cuh"
+#include "cuda/kernels/panel_factor.cuh"
 
 namespace ba_gpu::gpu {
 
@@ -14,9 +15,9 @@ inline constexpr float kFixedPointOne = 0x1p48F;
 struct CoarseView {
   const Index* cluster_of_image;
   const ImageModes* image_modes;
-  const double* scale;          ///< of each mode, to a unit diagonal
-  unsigned long long* coupled;  ///< by rows, in fixed point; the blocks of the lower triangle
-  Index size, modes;
+  const double* scale;  ///< of each mode, to a unit diagonal
+  PanelView coupled;    ///< in fixed point
+  Index modes;
 };
 
 /// The lower triangle of sum w J^T J, by the modes, for each chunk.
@@ -68,7 +69,7 @@ struct Couplings {
           if (a == b && i < j) continue;
           const auto value = static_cast<long long>(
               dot(left, Vec3<float>{summed[b][j], summed[b][kModes + j], summed[b][2 * kModes + j]}));
-          atomicAdd(&coarse.coupled[std::size_t{at_least(row, column)} * coarse.size + at_most(row, column)],
+          atomicAdd(reinterpret_cast<unsigned long long*>(&coarse.coupled.lower(row, column)),
                     static_cast<unsigned long long>(value));
         }
       }
@@ -135,15 +136,18 @@ __global__ void __launch_bounds__(kBlock) couple_clusters(World world, Linearisa
   }
 }
 
-/// y = matrix x, with a warp for each row.
+/// For each cluster, how far back lies the lowest one that shares a free point with it.
 static __global__ void __launch_bounds__(kBlock)
-    multiply_dense(const double* matrix, Index stride, Index size, const double* x, double* y) {
-  const std::size_t row = thread_index() / kWarp;
-  if (row >= size) return;
-  double sum = 0;
-  for (Index k = lane_index(); k < size; k += kWarp) sum += matrix[row * stride + k] * x[k];
-  sum = warp_sum(sum);
-  if (lane_index() == 0) y[row] = sum;
+    find_band(LayoutView layout, const Index* cluster_of_image, Index* distances) {
+  const Team team(layout);
+  if (!team.has_point() || layout.anchor[team.point()] == kNone) return;
+  const auto cluster = [&](Index k) { return cluster_of_image[layout.slot_image[team.slot(k)]]; };
+  Index lowest = kNone;
+  for (Index k = team.first; k < team.size(); k += team.step) lowest = at_most(lowest, cluster(k));
+  lowest = team.combine(lowest, [](Index a, Index b) { return at_most(a, b); });
+  for (Index k = team.first; k < team.size(); k += team.step) {
+    if (cluster(k) > lowest) atomicMax(&distances[cluster(k)], cluster(k) - lowest);
+  }
 }
 
 }  // namespace ba_gpu::gpu

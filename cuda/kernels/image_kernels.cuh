@@ -1,5 +1,5 @@
 #pragma once
-// Kernels with a block for each chunk of an image's observations, or for each pair of images.
+// Kernels with a block for each chunk of an image's observations.
 
 #include "cuda/kernels/views.cuh"
 
@@ -115,95 +115,6 @@ __global__ void __launch_bounds__(64) sum_images(World world, Linearisation<S> i
   for (int k = 0; k < kOwned; ++k) {
     if (const int index = k * Shared::kThreads + threadIdx.x; index < kSize)
       chunk_sums[std::size_t{chunk.place} * kSize + index] = totals[k];
-  }
-}
-
-/// The first index in [first, last) whose value is not below `wanted`.
-BA_INLINE std::size_t lower_bound(const Index* values, std::size_t first, std::size_t last, Index wanted) {
-  while (first < last) {
-    const std::size_t middle = first + (last - first) / 2;
-    if (values[middle] < wanted) {
-      first = middle + 1;
-    } else {
-      last = middle;
-    }
-  }
-  return first;
-}
-
-/// The images' reduced matrix, both triangles, in scalar CSR order.
-struct BlockMatrix {
-  const std::size_t* begin;
-  const Index* neighbours;
-  const Vec2<Index>* pairs;  ///< each block of one triangle
-  double* values;
-  int columns;
-
-  /// Where row `row` of an image begins.
-  [[nodiscard]] BA_INLINE std::size_t row_begin(std::size_t image, int row) const {
-    return (begin[image] * columns + row * (begin[image + 1] - begin[image])) * columns;
-  }
-  /// Zero outside the pattern.
-  [[nodiscard]] BA_INLINE double value_at(Index row, Index column) const {
-    const Index image = row / columns, other = column / columns;
-    const std::size_t found = lower_bound(neighbours, begin[image], begin[image + 1], other);
-    if (found == begin[image + 1] || neighbours[found] != other) return 0;
-    return values[row_begin(image, static_cast<int>(row % columns)) + (found - begin[image]) * columns +
-                  column % columns];
-  }
-  [[nodiscard]] BA_INLINE double& at(Index image, int row, Index other, int column) const {
-    return values[row_begin(image, row) +
-                  (lower_bound(neighbours, begin[image], begin[image + 1], other) - begin[image]) * columns + column];
-  }
-};
-
-/// One block of the matrix. Common points are found by searching, so no list of observation pairs is stored.
-template <Family F>
-__global__ void __launch_bounds__(64)
-    sum_pairs(World world, Linearisation<double> in, const double* image_sums, BlockMatrix matrix) {
-  using Shared = Stage<F, double>;
-  constexpr int kColumns = Shared::kColumns, kOwned = ceil_div(kColumns * kColumns, Shared::kThreads);
-  Shared& stage = *shared_memory<Shared>();
-  const Index image = matrix.pairs[blockIdx.x].x, other = matrix.pairs[blockIdx.x].y;
-  const std::size_t end = world.image_begin[image + 1], other_end = world.image_begin[other + 1];
-  double totals[kOwned] = {};
-  for (std::size_t first = world.image_begin[image]; first < end; first += Shared::kThreads) {
-    const std::size_t entry = first + threadIdx.x;
-    const bool weighs = entry < end && in.entry_weight[entry] != 0;
-    const Index point = weighs ? world.entry_point[entry] : kNone;
-    // A track may see the other image more than once, so this goes on until no thread has a match left.
-    for (std::size_t match = lower_bound(world.entry_point, world.image_begin[other], other_end, point);; ++match) {
-      if (match == entry) ++match;
-      const bool found = match < other_end && world.entry_point[match] == point;
-      if (__syncthreads_or(found) == 0) break;
-      if (found && in.entry_weight[match] != 0) {
-        const Eliminated<F, double> a(world, in, image, point), b(world, in, other, point);
-        const double gain = -in.entry_weight[entry] * in.entry_weight[match];
-        Shared::put(
-            stage.left,
-            {gain * Vec2d{dot(b.q.x, a.q.x), dot(b.q.x, a.q.y)}, gain * Vec2d{dot(b.q.y, a.q.x), dot(b.q.y, a.q.y)}},
-            a.jacobian);
-        Shared::put(stage.right, {{1, 0}, {0, 1}}, b.jacobian);
-      } else {
-        stage.clear_own();
-      }
-      __syncthreads();
-      BA_UNROLL
-      for (int k = 0; k < kOwned; ++k) {
-        const int index = k * Shared::kThreads + threadIdx.x;
-        if (index < kColumns * kColumns)
-          totals[k] += Shared::product(stage.left[index / kColumns], stage.right[index % kColumns]);
-      }
-    }
-  }
-  BA_UNROLL
-  for (int k = 0; k < kOwned; ++k) {
-    const int index = k * Shared::kThreads + threadIdx.x, row = index / kColumns, column = index % kColumns;
-    if (row >= kColumns) continue;
-    const ImageSums at{kColumns};
-    matrix.at(image, row, other, column) =
-        totals[k] + (image == other ? image_sums[std::size_t{image} * at.size() + at.block(row, column)] : 0);
-    if (image != other) matrix.at(other, column, image, row) = totals[k];
   }
 }
 

@@ -1,35 +1,20 @@
 #include "cuda/kernels/layout.h"
 
-#include <thrust/scan.h>
-#include <thrust/sort.h>
-#include <thrust/system/cuda/execution_policy.h>
-
 #include <algorithm>
 #include <bit>
 #include <map>
 
+#include "cuda/kernels/sort.h"
 #include "cuda/kernels/team.cuh"
 
 namespace ba_gpu::gpu {
 namespace {
-
-using Key = unsigned long long;
 
 constexpr Index kRoundsOfATeam = 4;
 /// A chunk has this many entries in a problem that fills a card, and a quarter of it in a smaller one.
 constexpr std::size_t kChunkEntries = 512, kFillsACard = 1 << 20;
 /// A thread adds up an image's chunks, so a very full image gets longer ones.
 constexpr std::size_t kMostChunks = 32;
-
-/// Gives Thrust its scratch memory from the solve's pool.
-struct Scratch {
-  using value_type = char;
-
-  Allocator allocator;
-
-  [[nodiscard]] char* allocate(std::ptrdiff_t bytes) const { return static_cast<char*>(allocator.allocate(bytes)); }
-  void deallocate(char* memory, std::size_t /*bytes*/) const { allocator(memory); }
-};
 
 struct TracksView {
   const Observation* all;
@@ -92,10 +77,6 @@ __global__ void fill_slots(LayoutView layout, TracksView tracks, const Index* ra
   }
 }
 
-__global__ void keep_low_words(std::size_t count, const Key* keys, Index* words) {
-  if (thread_index() < count) words[thread_index()] = static_cast<Index>(keys[thread_index()]);
-}
-
 __global__ void condition_points(std::size_t count, const Index* original, const double* xyz, Conditioning conditioning,
                                  Vec3d* points) {
   if (thread_index() >= count) return;
@@ -108,14 +89,6 @@ __global__ void return_points(std::size_t count, const Index* original, const Ve
 }
 
 Stream::Shape over(std::size_t count) { return {ceil_div(count, kBlock), kBlock}; }
-
-/// A radix sort, which has no serial stretch.
-void sort_by_key(const DeviceBuffer<Key>& keys, const DeviceBuffer<Index>& values, const Stream& stream) {
-  Scratch scratch{stream.allocator()};
-  Key* first = keys.data();
-  thrust::stable_sort_by_key(thrust::cuda::par_nosync(scratch).on(stream.handle()), first, first + keys.size(),
-                             static_cast<Index*>(values.data()));
-}
 
 std::vector<WarpTask> form_tasks(const std::vector<Index>& lengths, ThreadPool& pool) {
   constexpr std::size_t kGrain = 1 << 16, kCommon = 1024;
@@ -160,14 +133,11 @@ DeviceBuffer<Key> lay_out_slots(const Setup& setup, Stream& stream, Layout& layo
   const std::size_t count = setup.problem.observations.size(), points = setup.track_lengths.size();
   const auto observations = stream.upload(setup.problem.observations);
   const auto lengths = stream.upload(setup.track_lengths);
-  const auto order = stream.make<Index>(count), begin = stream.make<Index>(points), ranked = stream.make<Index>(points);
+  const auto order = stream.make<Index>(count), begin = begin_of_each(lengths, stream),
+             ranked = stream.make<Index>(points);
   DeviceBuffer<Key> keys = stream.make<Key>(count);
   stream.launch(key_observations, over(count), count, observations.data(), keys.data(), order.data());
   sort_by_key(keys, order, stream);
-  Scratch scratch{stream.allocator()};
-  Index* first_length = lengths.data();
-  thrust::exclusive_scan(thrust::cuda::par_nosync(scratch).on(stream.handle()), first_length, first_length + points,
-                         static_cast<Index*>(begin.data()));
   const TracksView tracks{observations.data(), order.data(), begin.data(), lengths.data()};
   {
     const auto point_keys = stream.make<Key>(points);
@@ -220,8 +190,7 @@ Layout::Layout(const Setup& setup, Stream& stream) {
 
   const DeviceBuffer<Key> keys = lay_out_slots(setup, stream, *this);
   sort_by_key(keys, entry_slot, stream);
-  entry_point = stream.make<Index>(keys.size());
-  stream.launch(keep_low_words, over(keys.size()), keys.size(), keys.data(), entry_point.data());
+  entry_point = low_words(keys, stream);
 }
 
 void Layout::gather_points(const Stream& stream, const double* xyz, const Conditioning& conditioning,

@@ -28,10 +28,15 @@ struct Team {
   /// The same bits in every thread of the team. It also parts what they read before from what the leader then writes.
   template <class T>
   [[nodiscard]] BA_INLINE T sum(T own) const {
+    return combine(own, [](T a, T b) { return a + b; });
+  }
+
+  template <class T, class Combine>
+  [[nodiscard]] BA_INLINE T combine(T own, [[maybe_unused]] const Combine& both) const {
 #if defined(__CUDA_ARCH__) || !defined(__CUDACC__)
     const unsigned lanes = kAllLanes >> (kWarp - step) << (member * step);
     for (unsigned offset = step / 2; offset > 0; offset /= 2)
-      own += __shfl_xor_sync(lanes, own, static_cast<int>(offset));
+      own = both(own, __shfl_xor_sync(lanes, own, static_cast<int>(offset)));
 #endif
     return own;
   }

@@ -1,7 +1,10 @@
 // What only the emulator can show about the CUDA back end: its traffic, its memory and its ways of failing.
 
+#include <cuda_runtime.h>
+
 #include <algorithm>
 
+#include "adjust/schur/coarse_plan.h"
 #include "cuda/cost_model.h"
 #include "driver/backend_check.h"
 #include "tests/core/adjust/schur/backend_suite.h"
@@ -10,15 +13,10 @@
 
 namespace ba_gpu::test {
 
-BackendFactory emulated_cuda() {
-  return [](const Setup& setup, Precision precision, ThreadPool& pool) {
-    ChosenBackend result;
-    ba_gpu_make_cuda_backend(setup, precision, pool, -1, result);
-    return result;
-  };
+std::vector<Subject> subjects() {
+  return {{"emulator", [] { return emulated_cuda(); }, true},
+          {"emulator with a slow host", [] { return emulated_cuda(true); }, false}};
 }
-
-std::vector<Subject> subjects() { return {{"emulator", emulated_cuda, true}}; }
 
 namespace {
 
@@ -29,6 +27,7 @@ class CudaOnTheEmulator : public testing::Test {
   void SetUp() override { emulator::reset(); }
   void TearDown() override {
     EXPECT_EQ(emulator::allocated_bytes(), 0) << "device memory has leaked";
+    EXPECT_EQ(emulator::live_pools(), 0);
     emulator::reset();
   }
 
@@ -36,7 +35,7 @@ class CudaOnTheEmulator : public testing::Test {
     Options options;
     options.backend = wanted;
     setup_.emplace(problem, pool_);
-    return choose_backend(*setup_, options, pool_, emulated_cuda);
+    return choose_backend(*setup_, options, pool_, [] { return emulated_cuda(); });
   }
 
   /// `auto` must fall back to the CPU and `cuda` refuse, both giving the reason.
@@ -82,6 +81,14 @@ TEST_F(CudaOnTheEmulator, ACardThatTheBuildLacksIsNamedWithTheFlagToSet) {
   expect_refusal(large(), "-DCMAKE_CUDA_ARCHITECTURES=70, or make CUDA_ARCHITECTURES=70, under CUDA 12");
 }
 
+TEST_F(CudaOnTheEmulator, AnOldDriverGetsBothVersionsAndTheRemedy) {
+  device().driver_version = 12040;
+  expect_refusal(
+      large(),
+      "serves CUDA 12.4, but this build was made with CUDA 13.0; update the driver to 580 or later, or build "
+      "with a CUDA 12 toolkit");
+}
+
 TEST_F(CudaOnTheEmulator, ACardIsChosenByNumberAndTheCallersIsRestored) {
   const Problem problem = make_scene(small_scene()).start;
   const ba_gpu::Setup setup(problem, pool_);
@@ -90,7 +97,16 @@ TEST_F(CudaOnTheEmulator, ACardIsChosenByNumberAndTheCallersIsRestored) {
   ba_gpu_make_cuda_backend(setup, Precision::mixed, pool_, 2, chosen);
   EXPECT_EQ(device().current, 2);
   chosen = {};
-  EXPECT_EQ(device().current, 0);
+  EXPECT_FALSE(device().has_context);
+  EXPECT_EQ(device().started_cards, 0b100);
+
+  cudaSetDevice(1);
+  for (const int wanted : {2, -1}) {
+    ba_gpu_make_cuda_backend(setup, Precision::mixed, pool_, wanted, chosen);
+    EXPECT_EQ(device().current, wanted < 0 ? 1 : 2);
+    chosen = {};
+    EXPECT_TRUE(device().has_context && device().current == 1);
+  }
   EXPECT_TRUE(
       fails_with("no CUDA device 3", [&] { ba_gpu_make_cuda_backend(setup, Precision::mixed, pool_, 3, chosen); }));
 }
@@ -138,8 +154,8 @@ TEST_F(FailingDevice, AnyAllocationMayFailWithoutALeakOrALoss) {
     device().failing_allocation = k;
     const auto summary = run_or_throw(problem, Device::cuda);
     if (summary && summary->termination != Termination::failed) {
-      EXPECT_TRUE(problem == solved) << k;
-      EXPECT_TRUE(warns_of("The GPU failed after the solve", summary->warnings)) << k;
+      // The other exact solver took over, or the CPU worked out the residuals.
+      EXPECT_LT(largest_residual_change(problem, solved), 1e-6) << k;
     } else {
       EXPECT_TRUE(problem == start_) << k;
     }
@@ -225,6 +241,7 @@ TEST_F(CudaOnTheEmulator, MemoryAndTrafficOfAnIteration) {
   };
   backend->linearise({}, 1e-4);  // Plans the coarse level.
   EXPECT_EQ(device().plain_allocations + device().pageable_bytes, 0);
+  EXPECT_EQ(device().kept_allocations, device().allocations);
   NormalEquations* equations = nullptr;
   EXPECT_EQ(counted("linearise", [&] { equations = &backend->linearise({}, 1e-4); }).waits, 1);
   const auto two = counted("2 PCG steps", [&] { equations->solve({0, 2}); });
@@ -270,15 +287,43 @@ TEST_F(CudaOnTheEmulator, TheSumsOfAGroupOutgrow32BitsInOneBlock) {
   EXPECT_EQ(of_regions.squares, of_images.squares);
 }
 
-TEST_F(CudaOnTheEmulator, OnlySlowPcgPaysForALibrary) {
-  SceneOptions options = small_scene(400, 12000);
-  options.kind = "blur";
-  const Problem chain = make_scene(options).start;
+TEST_F(CudaOnTheEmulator, SlowPcgOnALongChainGivesWayToTheHostsExactStep) {
+  const Problem chain = make_scene({"blur", 0, 2500, 15000, 4.3, 0.5, 0, 0.02}).truth();
   const auto backend = choose(chain, Device::cuda).backend;
   device().launches = 0;
-  EXPECT_EQ(backend->solvers().cheaper_than(50), std::nullopt);
+  EXPECT_EQ(backend->solvers().cheaper_than(10), std::nullopt);
   EXPECT_EQ(device().launches, 0);  // Nor is the pattern looked for.
-  EXPECT_EQ(backend->solvers().cheaper_than(20000), Method::direct);
+  EXPECT_EQ(backend->solvers().cheaper_than(1000), Method::direct);
+  const auto step_of = [](Backend& of) {
+    of.solvers().use(Method::direct);
+    return of.linearise({}, 1e-6).solve({}).camera_decrease;
+  };
+  const double expected = step_of(*make_cpu(*setup_, Precision::float64, pool_, "").backend);
+  EXPECT_NEAR(step_of(*backend), expected, 1e-8 * expected);
+  EXPECT_EQ(device().library_calls, 0);
+}
+
+TEST_F(CudaOnTheEmulator, ACoarseLevelInManyPanelsServesAsWellAsTheCpus) {
+  const Problem chain = make_scene({"blur", 0, 1200, 15000, 4.3, 0.5, 0, 0.02}).truth();
+  const auto backend = choose(chain, Device::cuda).backend;
+  ASSERT_GT(CoarsePlan(*setup_, setup_->hierarchy.levels[0]).size(), gpu::kFewCoarseModes);
+  const auto step_of = [](Backend& of) { return of.linearise({}, 1e-4).solve({1e-2, 500}); };
+  const Step expected = step_of(*make_cpu(*setup_, Precision::mixed, pool_, "").backend), found = step_of(*backend);
+  EXPECT_NEAR(found.pcg_steps, expected.pcg_steps, 2);
+  EXPECT_NEAR(found.camera_decrease, expected.camera_decrease, 1e-3 * expected.camera_decrease);
+}
+
+TEST_F(CudaOnTheEmulator, ADirectSolveNeedsNoLibrary) {
+  const Problem problem = make_scene(small_scene()).start;
+  const ba_gpu::Setup setup(problem, pool_);
+  for (const bool has_libraries : {true, false}) {
+    emulator::reset();
+    device().has_libraries = has_libraries;
+    const auto backend = emulated_cuda(true)(setup, Precision::mixed, pool_).backend;
+    backend->solvers().use(Method::direct);
+    EXPECT_TRUE(backend->linearise({}, 1e-4).solve({}).valid);
+    EXPECT_EQ(device().library_calls > 0, has_libraries);
+  }
 }
 
 }  // namespace

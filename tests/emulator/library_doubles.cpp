@@ -1,4 +1,5 @@
 #include <cusolverDn.h>
+#include <cusparse.h>
 
 #include <Eigen/Cholesky>
 
@@ -10,12 +11,26 @@ struct cusolverDnContext {
   cudaStream_t stream = nullptr;
 };
 struct cusolverDnParams {};
+struct cusparseContext {
+  cudaStream_t stream = nullptr;
+};
+struct cusparseSpMatDescr {
+  std::int64_t size;
+  const int *begin, *column;
+  const double* values;
+};
+struct cusparseDnVecDescr {
+  std::int64_t size;
+  double* values;
+};
 
 namespace {
 
 constexpr std::size_t kWorkspace = 512;
 
 cusolverStatus_t solver_status(bool valid) { return valid ? CUSOLVER_STATUS_SUCCESS : CUSOLVER_STATUS_INVALID_VALUE; }
+
+cusparseStatus_t sparse_status(bool valid) { return valid ? CUSPARSE_STATUS_SUCCESS : CUSPARSE_STATUS_INVALID_VALUE; }
 
 template <class T>
 bool destroy(T* handle) {
@@ -33,7 +48,7 @@ bool is_valid_matrix(cusolverDnHandle_t handle, cublasFillMode_t fill, std::int6
 }  // namespace
 
 cusolverStatus_t cusolverDnCreate(cusolverDnHandle_t* handle) {
-  return solver_status((*handle = new cusolverDnContext) != nullptr);
+  return solver_status(emulator::device().has_libraries && (*handle = new cusolverDnContext) != nullptr);
 }
 cusolverStatus_t cusolverDnDestroy(cusolverDnHandle_t handle) { return solver_status(destroy(handle)); }
 cusolverStatus_t cusolverDnCreateParams(cusolverDnParams_t* parameters) {
@@ -83,4 +98,58 @@ cusolverStatus_t cusolverDnXpotrs(cusolverDnHandle_t handle, cusolverDnParams_t 
   factor.transpose().triangularView<Eigen::Upper>().solveInPlace(x);
   *info = 0;
   return CUSOLVER_STATUS_SUCCESS;
+}
+
+cusparseStatus_t cusparseCreate(cusparseHandle_t* handle) {
+  return sparse_status(emulator::device().has_libraries && (*handle = new cusparseContext) != nullptr);
+}
+cusparseStatus_t cusparseDestroy(cusparseHandle_t handle) { return sparse_status(destroy(handle)); }
+cusparseStatus_t cusparseDestroySpMat(cusparseSpMatDescr_t matrix) { return sparse_status(destroy(matrix)); }
+cusparseStatus_t cusparseDestroyDnVec(cusparseDnVecDescr_t vector) { return sparse_status(destroy(vector)); }
+cusparseStatus_t cusparseSetStream(cusparseHandle_t handle, cudaStream_t stream) {
+  return sparse_status((handle->stream = stream) != nullptr);
+}
+
+cusparseStatus_t cusparseCreateCsr(cusparseSpMatDescr_t* matrix, std::int64_t rows, std::int64_t columns,
+                                   std::int64_t entries, void* begin, void* column, void* values,
+                                   cusparseIndexType_t /*begin_type*/, cusparseIndexType_t /*column_type*/,
+                                   cusparseIndexBase_t /*base*/, cudaDataType type) {
+  if (rows != columns || type != CUDA_R_64F || !on_device(begin, (rows + 1) * sizeof(int)) ||
+      !on_device(column, entries * sizeof(int)) || !on_device(values, entries * sizeof(double)))
+    return CUSPARSE_STATUS_INVALID_VALUE;
+  *matrix =
+      new cusparseSpMatDescr{rows, static_cast<int*>(begin), static_cast<int*>(column), static_cast<double*>(values)};
+  return CUSPARSE_STATUS_SUCCESS;
+}
+
+cusparseStatus_t cusparseCreateDnVec(cusparseDnVecDescr_t* vector, std::int64_t size, void* values, cudaDataType type) {
+  return sparse_status(type == CUDA_R_64F && on_device(values, size * sizeof(double)) &&
+                       (*vector = new cusparseDnVecDescr{size, static_cast<double*>(values)}) != nullptr);
+}
+
+cusparseStatus_t cusparseSpMV_bufferSize(cusparseHandle_t /*handle*/, cusparseOperation_t /*operation*/,
+                                         const void* /*alpha*/, cusparseSpMatDescr_t matrix, cusparseDnVecDescr_t x,
+                                         const void* /*beta*/, cusparseDnVecDescr_t y, cudaDataType /*type*/,
+                                         cusparseSpMVAlg_t /*algorithm*/, std::size_t* bytes) {
+  *bytes = kWorkspace;
+  return sparse_status(x->size == matrix->size && y->size == matrix->size);
+}
+
+/// It runs as a launch, so that a graph can record it.
+cusparseStatus_t cusparseSpMV(cusparseHandle_t handle, cusparseOperation_t /*operation*/, const void* alpha,
+                              cusparseSpMatDescr_t matrix, cusparseDnVecDescr_t x, const void* beta,
+                              cusparseDnVecDescr_t y, cudaDataType type, cusparseSpMVAlg_t algorithm, void* workspace) {
+  ++emulator::device().library_calls;
+  if (handle->stream == nullptr || type != CUDA_R_64F || algorithm != CUSPARSE_SPMV_CSR_ALG2 ||
+      !on_device(workspace, kWorkspace))
+    return CUSPARSE_STATUS_INVALID_VALUE;
+  const auto multiply = [a = *matrix, in = x->values, out = y->values, gain = *static_cast<const double*>(alpha),
+                         keep = *static_cast<const double*>(beta)] {
+    for (std::int64_t row = 0; row < a.size; ++row) {
+      double sum = 0;
+      for (int k = a.begin[row]; k < a.begin[row + 1]; ++k) sum += a.values[k] * in[a.column[k]];
+      out[row] = gain * sum + keep * out[row];
+    }
+  };
+  return sparse_status(emulator::launch({dim3(1), dim3(1), 0, handle->stream}, 0, multiply) == cudaSuccess);
 }

@@ -19,7 +19,7 @@ struct Subject {
 /// Each test program supplies its own: the SIMD paths and a real GPU, or the emulator.
 std::vector<Subject> subjects();
 
-/// Calls the CUDA back end's entry point, which the emulator links in.
-BackendFactory emulated_cuda();
+/// The CUDA back end, which the emulator links in. With a slow host, its direct solves are cuSOLVER's.
+BackendFactory emulated_cuda(bool with_a_slow_host = false);
 
 }  // namespace ba_gpu::test
