@@ -38,6 +38,7 @@ build: libraries
 	$(CONFIGURE) -B $(BUILD) $(CUDA_FLAGS) -DBA_GPU_INSTRUCTION_SETS="$(SIMD)" -DBA_GPU_TESTS=OFF \
 	  -DBA_GPU_PYTHON=OFF $(UNITY) $(CMAKE_FLAGS)
 	cmake --build $(BUILD) -j $(JOBS)
+	@! test -f $(BUILD)/cuda_advice.txt || cat $(BUILD)/cuda_advice.txt >&2
 
 libraries:
 	@$(call install,$(PACKAGES))
@@ -90,11 +91,21 @@ fuzz: libraries
 # A wheel in dist/ that needs no system package. It has the CUDA module if a toolkit is found, unless WHEEL_CUDA=OFF.
 PYTHON ?= python3
 WHEEL_CUDA ?= ON
+# A module from CUDA 12 also runs under drivers that are too old for CUDA 13, so that is preferred: the machine's own, or
+# else conda-forge's if micromamba is there to fetch it. CUDACXX names another.
+CUDA12 := $(abspath $(BUILD))-wheel/cuda12
+CUDA12_PACKAGES := 'cuda-version=12.*' cuda-nvcc-impl cuda-cudart-static cuda-driver-dev libcublas-dev libcusolver-dev \
+                   libcusparse-dev
+OWN_NVCC = $(or $(CUDACXX),$(lastword $(wildcard /usr/local/cuda-12.*/bin/nvcc)))
+FETCHED_NVCC = $$(ls $(CUDA12)/bin/nvcc 2>/dev/null)
 wheel: libraries
 	@$(call install,python3-dev python3-venv)
 	rm -rf $(BUILD)-wheel/plain && $(PYTHON) -m venv $(BUILD)-wheel/venv
 	$(BUILD)-wheel/venv/bin/pip install --quiet auditwheel patchelf
-	BA_GPU_WHEEL=ON $(BUILD)-wheel/venv/bin/pip wheel --no-deps -w $(BUILD)-wheel/plain -C cmake.define.BA_GPU_CUDA=$(WHEEL_CUDA) .
+	[ $(WHEEL_CUDA) = OFF ] || [ -n "$(OWN_NVCC)$(FETCHED_NVCC)" ] || ! command -v micromamba || \
+	  micromamba create -q -y -p $(CUDA12) -c conda-forge $(CUDA12_PACKAGES) || echo "CUDA 12 could not be fetched"
+	CUDACXX=$(or $(OWN_NVCC),$(FETCHED_NVCC)) BA_GPU_WHEEL=ON \
+	  $(BUILD)-wheel/venv/bin/pip wheel --no-deps -w $(BUILD)-wheel/plain -C cmake.define.BA_GPU_CUDA=$(WHEEL_CUDA) .
 	PATH="$(abspath $(BUILD))-wheel/venv/bin:$$PATH" auditwheel repair -w dist $(BUILD)-wheel/plain/*.whl
 
 benchmarks: build

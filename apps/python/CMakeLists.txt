@@ -25,7 +25,7 @@ foreach(module ba_gpu_cuda ba_gpu_mpi)
   endif()
 endforeach()
 if(SKBUILD AND TARGET ba_gpu_cuda)  # Where NVIDIA's packages on PyPI put their libraries.
-  foreach(package cu13 cusolver nccl)
+  foreach(package cu13 cusolver cusparse nccl)
     set_property(TARGET ba_gpu_cuda APPEND PROPERTY INSTALL_RPATH "$ORIGIN/../nvidia/${package}/lib")
   endforeach()
 endif()
