@@ -31,7 +31,7 @@ struct TabulatedKernel : Kernel {
 
 Loss<double> evaluate_exactly(const Kernel& kernel, double t);
 
-BA_INLINE Loss<double> evaluate(const TabulatedKernel& kernel, double t) {
+[[gnu::always_inline]] inline Loss<double> evaluate(const TabulatedKernel& kernel, double t) {
   if (kernel.family == Shape::l2) return {t, 1};
   const auto u = static_cast<float>(at_most(t, 1e30)) * kernel.per_variance;
   if (!kernel.has_table || !(u < kernel.kReach)) return evaluate_exactly(kernel, t);
