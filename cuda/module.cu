@@ -48,3 +48,10 @@ void ba_gpu::ba_gpu_make_cuda_backend(const Setup& setup, Precision precision, T
   auto card = std::make_unique<gpu::Card>(device_index, setup.ranks.are_several() ? setup.ranks.local_rank() : -1);
   result = gpu::make_on(std::move(card), setup, precision, pool);
 }
+
+void ba_gpu::ba_gpu_start_cuda(int device_index, int local_rank) {
+  try {
+    gpu::Card(device_index, local_rank).require_code(reinterpret_cast<const void*>(gpu::weigh_slots));
+  } catch (const std::exception&) {  // The solve meets it again.
+  }
+}

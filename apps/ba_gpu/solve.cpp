@@ -31,6 +31,19 @@ const char* flag_that_needs_all(const SolveArguments& arguments, Format input) {
   return nullptr;
 }
 
+/// From the size of a model's file or files, at about what one takes in a binary COLMAP model or a BAL file.
+std::size_t guess_observations(const std::filesystem::path& input) {
+  constexpr std::size_t kBytesOfOne = 50;
+  std::error_code error;
+  const auto bytes_of = [&](const std::filesystem::path& path) {
+    const std::uintmax_t size = file_size(path, error);
+    return error ? 0 : size;
+  };
+  std::size_t bytes = bytes_of(input);
+  for (const char* name : {"images.bin", "points3D.bin", "images.txt", "points3D.txt"}) bytes += bytes_of(input / name);
+  return bytes / kBytesOfOne;
+}
+
 /// One run of the command. With several ranks, either each reads and writes its shard, or else the first has the whole
 /// model and the others only take part in the solve.
 class SolveRun {
@@ -46,11 +59,13 @@ class SolveRun {
     options_.threads = threads_of_a_rank(options_.threads, ranks_);
     if (!ranks_.agree_on(Fingerprint().add(arguments_.input, arguments_.output).value()))
       throw InputError("the ranks were given different files; to have each solve its own, set BA_GPU_ALONE=1");
+    const std::future<void> cuda = start_cuda_early(options_, guess_observations(arguments_.input), ranks_);
     read();
     if (has_model()) prepare();
     options_.covariances =
         ranks_.any(!arguments_.covariance.empty() || (!arguments_.report.empty() && !model_.problem.priors.empty()));
 
+    cuda.wait();
     catch_interrupts();
     short_tracks_ = std::make_unique<ShortTracks>(model_.problem, arguments_.fixing.min_track_length);
     if (has_model()) arguments_.fixing.hold_gauge(model_, holders());

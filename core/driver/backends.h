@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <future>
 #include <memory>
 #include <string>
 
@@ -23,6 +24,13 @@ using BackendFactory = std::function<ChosenBackend(const Setup&, Precision, Thre
 extern "C" __attribute__((visibility("default"))) void ba_gpu_make_cuda_backend(const Setup& setup, Precision precision,
                                                                                 ThreadPool& pool, int device_index,
                                                                                 ChosenBackend& result);
+
+/// The module's other entry point. It creates the card's context, which lasts as long as the process, and never throws.
+extern "C" __attribute__((visibility("default"))) void ba_gpu_start_cuda(int device_index, int local_rank);
+
+/// Starts CUDA on a thread of its own if a problem of about this size would go to a GPU, since that takes about as long
+/// as reading one. Wait for it before the solve, which is what reports a failure.
+std::future<void> start_cuda_early(const Options& options, std::size_t observations, const Ranks& ranks);
 
 /// Loads the driver and the module. Throws BackendError saying which is missing.
 BackendFactory load_cuda(int device_index = -1);

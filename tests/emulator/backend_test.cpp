@@ -58,6 +58,34 @@ TEST_F(CudaOnTheEmulator, AutoTakesTheGpuOnlyForLargeProblems) {
   EXPECT_EQ(choose(make_scene(small_scene()).start, Device::cuda).name, "cuda");
 }
 
+TEST_F(CudaOnTheEmulator, MoreCoresKeepALargerProblemOnTheCpu) {
+  const Problem problem = large();
+  ThreadPool two(2);
+  EXPECT_EQ(choose_backend(ba_gpu::Setup(problem, two), {}, two, [] { return emulated_cuda(); }).name, "cpu");
+}
+
+TEST_F(CudaOnTheEmulator, ADirectSolveThatTheCardHasNoRoomForGoesToTheCpu) {
+  Problem problem = large();
+  for (Index point = 0; point < 400; ++point) {  // Long tracks have many pairs.
+    for (Index view = 0; view < 200; ++view) problem.observations.push_back({view % 60, point, 1, 1});
+  }
+  const ba_gpu::Setup setup(problem, pool_);
+  device().memory_bytes = gpu::needed_bytes(setup, sizeof(float));
+  Options options;
+  EXPECT_EQ(choose_backend(setup, options, pool_, [] { return emulated_cuda(); }).name, "cuda");
+  options.linear_solver = LinearSolver::direct;
+  const ChosenBackend chosen = choose_backend(setup, options, pool_, [] { return emulated_cuda(); });
+  EXPECT_EQ(chosen.name, "cpu");
+  EXPECT_NE(chosen.detail.find("no memory for the reduced camera system"), std::string::npos) << chosen.detail;
+}
+
+TEST_F(CudaOnTheEmulator, AnEarlyStartTouchesOnlyItsCardAndNeverThrows) {
+  device().count = 3;
+  for (const int index : {1, 7}) ba_gpu_start_cuda(index, -1);
+  EXPECT_EQ(device().started_cards, 0b10);
+  EXPECT_FALSE(device().has_context);
+}
+
 TEST_F(CudaOnTheEmulator, NoDevice) {
   device().count = 0;
   expect_refusal(large(), "no CUDA device");
