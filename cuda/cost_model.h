@@ -37,8 +37,9 @@ struct SolverCosts {
     if (way == Way::sparse)
       return rates.library + assembly + pcg_steps * (kLaunchesOfAStep * rates.launch + 12 * entries / rates.bytes);
     if (way == Way::dense) return (rates.library + assembly + n * n * n / 3 / rates.double_flops) / kExact;
-    return (assembly + (4 * entries + envelope_bytes) / rates.bus_bytes + entries / 2 / rates.host_additions +
-            envelope_work / rates.host_multiply_adds) /
+    constexpr double kWaits = 30;  // In launches: the host waits for each of the arrays that it fetches.
+    return (assembly + kWaits * rates.launch + (4 * entries + envelope_bytes) / rates.bus_bytes +
+            entries / 2 / rates.host_additions + envelope_work / rates.host_multiply_adds) /
            kExact;
   }
 

@@ -15,7 +15,8 @@ class HostSolver final : public ExactSolver {
     const std::vector<Link> links = fetch(system_.links().links, setup_.links.size());
     const LinkView g{links.data(), setup_.row_begin.data(), setup_.column_links.data(), setup_.column_begin.data(),
                      setup_.columns};
-    executor_.download(blocks.values(), values_);
+    values_.resize(blocks.images.size() * setup_.columns * setup_.columns);
+    executor_.copy_down(values_.data(), blocks.matrix().values, values_.size() * sizeof(double));
     envelope_.clear(executor_.pool());
     const std::vector<int>& active = setup_.active_columns;
     const std::size_t columns = setup_.columns;

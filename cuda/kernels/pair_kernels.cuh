@@ -67,23 +67,28 @@ static __global__ void __launch_bounds__(kBlock)
   }
 }
 
+/// Some of the pairs of one block, and where among the matrix's values their sum goes.
+struct PairPiece {
+  std::size_t first;
+  Index count, block, place;
+};
+
 /// Pairs of entries, sorted by their block.
 struct PairList {
-  const std::size_t* begin;
+  const PairPiece* pieces;
   const Index *first, *second;
 };
 
-/// One block of the matrix.
 template <Family F>
 __global__ void __launch_bounds__(64)
     sum_pairs(World world, Linearisation<double> in, PairList pairs, BlockMatrix matrix) {
   using Shared = Stage<F, double>;
   constexpr int kColumns = Shared::kColumns, kArea = kColumns * kColumns, kOwned = ceil_div(kArea, Shared::kThreads);
   Shared& stage = *shared_memory<Shared>();
-  const Index image = matrix.image[blockIdx.x], other = matrix.other[blockIdx.x];
+  const PairPiece piece = pairs.pieces[blockIdx.x];
+  const Index image = matrix.image[piece.block], other = matrix.other[piece.block];
   double totals[kOwned] = {};
-  for (std::size_t first = pairs.begin[blockIdx.x], end = pairs.begin[blockIdx.x + 1]; first < end;
-       first += Shared::kThreads) {
+  for (std::size_t first = piece.first, end = first + piece.count; first < end; first += Shared::kThreads) {
     const std::size_t pair = first + threadIdx.x;
     const double gain = pair < end ? -in.entry_weight[pairs.first[pair]] * in.entry_weight[pairs.second[pair]] : 0;
     if (gain == 0) {
@@ -108,7 +113,7 @@ __global__ void __launch_bounds__(64)
   BA_UNROLL
   for (int k = 0; k < kOwned; ++k) {
     if (const int index = k * Shared::kThreads + threadIdx.x; index < kArea)
-      matrix.values[std::size_t{blockIdx.x} * kArea + index] = totals[k];
+      matrix.values[std::size_t{piece.place} * kArea + index] = totals[k];
   }
 }
 

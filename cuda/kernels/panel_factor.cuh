@@ -93,6 +93,9 @@ inline void sweep(const Stream& stream, const Sweep& a) {
   }
 }
 
+/// A thread asks for so many values before it waits for the first.
+inline constexpr Index kLoadsAtOnce = 8;
+
 /// A warp for each row of a panel times its part of `right`. That is x = D^-1 right in the panel's own rows, and is
 /// taken from `right` below them.
 static __global__ void __launch_bounds__(kBlock) solve_down(PanelView a, Panel panel, double* right, double* x) {
@@ -100,7 +103,14 @@ static __global__ void __launch_bounds__(kBlock) solve_down(PanelView a, Panel p
   if (row >= panel.reach) return;
   const double* values = &a.at(row, panel.first);
   double sum = 0;
-  for (Index k = lane_index(); k < panel.width(); k += kWarp) sum += values[k] * right[panel.first + k];
+  for (Index first = lane_index(); first < panel.width(); first += kLoadsAtOnce * kWarp) {
+    BA_UNROLL
+    for (Index step = 0; step < kLoadsAtOnce; ++step) {
+      const Index k = at_most(first + step * kWarp, panel.width() - 1);
+      const double term = values[k] * right[panel.first + k];
+      sum += first + step * kWarp == k ? term : 0;
+    }
+  }
   sum = warp_sum(sum);
   if (lane_index() != 0) return;
   if (row < panel.last) x[row] = sum;
