@@ -105,7 +105,7 @@ wheel: libraries
 	[ $(WHEEL_CUDA) = OFF ] || [ -n "$(OWN_NVCC)$(FETCHED_NVCC)" ] || ! command -v micromamba || \
 	  micromamba create -q -y -p $(CUDA12) -c conda-forge $(CUDA12_PACKAGES) || echo "CUDA 12 could not be fetched"
 	CUDACXX=$(or $(OWN_NVCC),$(FETCHED_NVCC)) BA_GPU_WHEEL=ON \
-	  $(BUILD)-wheel/venv/bin/pip wheel --no-deps -w $(BUILD)-wheel/plain -C cmake.define.BA_GPU_CUDA=$(WHEEL_CUDA) .
+	  $(BUILD)-wheel/venv/bin/pip wheel --no-deps -w $(BUILD)-wheel/plain --config-settings cmake.define.BA_GPU_CUDA=$(WHEEL_CUDA) .
 	PATH="$(abspath $(BUILD))-wheel/venv/bin:$$PATH" auditwheel repair -w dist $(BUILD)-wheel/plain/*.whl
 
 benchmarks: build
