@@ -250,7 +250,8 @@ class CudaSums final : public LinearSolvers {
   /// Without the matrix. It does nothing once `done` is set.
   ImageProduct multiply(const int* done) {
     World world = points_.world();
-    world.precision = world.image_weights = nullptr;  // They are in the weights, and may not outlast a graph.
+    world.precision = world.image_weights = world.shapes =
+        nullptr;  // They are in the weights, and may not outlast a graph.
     with_types(wide_, [&]<Family F, class S>() {
       executor_.launch(push_points<F, S>, over_teams(layout_.view()), world, points_.linearisation<S>(),
                        system_.image_step<S>(), done);

@@ -12,10 +12,11 @@ inline FitSums measure_fit(const Setup& setup, const Layout& layout, const World
   constexpr int kSums = sizeof(FitSums) / sizeof(double);
   const auto all_factors = executor.upload(request.noise.factors),
              all_weights = executor.upload(request.noise.image_weights);
+  const auto all_shapes = executor.upload(request.noise.shapes);
   const auto chunk_sums = executor.make<FitSums>(layout.chunks.size());
   // The weights, with the sign of an outlier's turned round.
   const auto all_verdicts = executor.make<float>(request.weights == nullptr ? 0 : layout.observations());
-  const float *factors = all_factors.data(), *image_weights = all_weights.data();
+  const float *factors = all_factors.data(), *image_weights = all_weights.data(), *shapes = all_shapes.data();
   float* verdicts = all_verdicts.data();
   auto* out = reinterpret_cast<double*>(static_cast<FitSums*>(chunk_sums.data()));
   const Index* observation = layout.slot_observation.data();
@@ -35,8 +36,9 @@ inline FitSums measure_fit(const Setup& setup, const Layout& layout, const World
         const Vec2d r = residual_of<Family::general>(camera.optics, p, pixel);
         const double depth = sees_all_round<Family::general>(camera.optics) ? at_least(norm(p), 1e-30) : p.z;
         const float precision = factors == nullptr ? 1 : groups.precision(factors, image, camera.optics, p, pixel);
+        const double shape = shapes == nullptr ? kCommonShape : groups.shape(shapes, image, camera.optics, pixel);
         const Judged judged(dot(r, r), depth, precision, factors == nullptr ? 1 : image_weights[image],
-                            evaluate(kernel, precision * dot(r, r)), threshold);
+                            evaluate(kernel, precision * dot(r, r), shape), threshold);
         const FitSums& own = judged.sums;
         sums[0] += own.cost, sums[1] += own.squares, sums[2] += own.inlier_squares;
         sums[3] += own.weighted_squares, sums[4] += own.behind, sums[5] += own.outliers;

@@ -30,7 +30,7 @@ class PointStore {
 
   [[nodiscard]] World world() const {
     const float *precision = precision_.data(), *image_weights = image_weights_.data();
-    return {layout_.view(), positions_.data(), cameras_.cameras<double>(), precision, image_weights};
+    return {layout_.view(), positions_.data(), cameras_.cameras<double>(), precision, image_weights, shapes_.data()};
   }
 
   template <class S>
@@ -50,11 +50,13 @@ class PointStore {
 
   void set_noise(const NoiseField& field) {
     if (precision_.size() == 0) precision_ = executor_.make<float>(layout_.observations());
+    if (shapes_.size() == 0 && !field.shapes.empty()) shapes_ = executor_.make<float>(layout_.observations());
     image_weights_ = executor_.upload(field.image_weights);
     const DeviceBuffer<float> factors = executor_.upload(field.factors),
-                              near_limits = executor_.upload(field.near_limits);
+                              near_limits = executor_.upload(field.near_limits),
+                              shapes = executor_.upload(field.shapes);
     executor_.launch(weigh_slots, over_teams(layout_.view()), world(), setup_.noise_groups, factors.data(),
-                     near_limits.data(), precision_.data());
+                     near_limits.data(), shapes.data(), precision_.data(), shapes_.data());
   }
 
   /// In the problem's order, as three doubles each.
@@ -80,7 +82,7 @@ class PointStore {
   DeviceExecutor& executor_;
   DeviceBuffer<Vec3d> positions_, trial_positions_;
   DeviceBuffer<double> track_costs_;
-  DeviceBuffer<float> values_, precision_, image_weights_;
+  DeviceBuffer<float> values_, precision_, image_weights_, shapes_;
 };
 
 }  // namespace ba_gpu::gpu

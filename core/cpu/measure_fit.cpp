@@ -39,8 +39,12 @@ class FitSweep {
     }
     FitSums sums;
     for (std::size_t k = 0; k < count; ++k) {
-      const Loss<double> loss =
-          kernel_.has_table ? Loss<double>{losses[k], weights[k]} : evaluate(kernel_, precisions[k] * block.squares[k]);
+      const double shape = noise_.shapes.empty()
+                               ? kCommonShape
+                               : setup_.noise_groups.shape(noise_.shapes.data(), seen[k].image,
+                                                           cameras_[seen[k].image].optics, {seen[k].x, seen[k].y});
+      const Loss<double> loss = kernel_.has_table ? Loss<double>{losses[k], weights[k]}
+                                                  : evaluate(kernel_, precisions[k] * block.squares[k], shape);
       const Judged judged(block.squares[k], block.depths[k], precisions[k], image_weights[k], loss,
                           request_.outlier_threshold);
       sums += judged.sums;

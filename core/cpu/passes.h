@@ -22,6 +22,7 @@ struct TileWork {
   const Index* slot_point;
   const double *pixel_x, *pixel_y;
   const float *precision, *image_weights;  ///< by slot and by image; null while the noise is even
+  const float* shapes;                     ///< by slot; null while all have the kernel's own
   const Index* anchor;
   const Vec3d* positions;  ///< one more than `points` may be read
   const Camera<double>* cameras;

@@ -48,6 +48,7 @@ TileWork TileStore::without_values(std::size_t k, int worker) {
           &layout_.pixel_y[tile.first_slot],
           precision_.data() == nullptr ? nullptr : &precision_[tile.first_slot],
           image_weights_.empty() ? nullptr : image_weights_.data(),
+          shapes_.data() == nullptr ? nullptr : &shapes_[tile.first_slot],
           &layout_.anchor[tile.first_point],
           positions(k),
           cameras_.cameras<double>(),
@@ -76,11 +77,19 @@ TileWork TileStore::tile(std::size_t k, int worker) {
 void TileStore::set_noise(const NoiseField& field, const NarrowPasses& passes) {
   image_weights_ = field.image_weights;
   precision_.at_least(layout_.slots);
+  if (!field.shapes.empty()) shapes_.at_least(layout_.slots);
   const TabulatedKernel plain{};
   pool_.run(layout_.tiles.size(), [&](std::size_t k, int worker) {
     TileWork tile = scratch_tile(k, worker);
-    tile.precision = nullptr;
+    tile.precision = tile.shapes = nullptr;
     passes.weigh(tile, plain, setup_.noise_groups, field, &precision_[layout_.tiles[k].first_slot]);
+    if (field.shapes.empty()) return;
+    for (const Run& run : std::span(tile.runs, tile.run_count)) {
+      for (std::size_t slot = run.first; slot < run.first + round_up(run.count, kPacket); ++slot) {
+        shapes_[layout_.tiles[k].first_slot + slot] = setup_.noise_groups.shape(
+            field.shapes.data(), run.image, tile.cameras[run.image].optics, {tile.pixel_x[slot], tile.pixel_y[slot]});
+      }
+    }
   });
 }
 

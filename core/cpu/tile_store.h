@@ -43,7 +43,7 @@ class TileStore {
   ThreadPool& pool_;
   std::vector<Scratch> scratch_;
   Buffer<Vec3d> positions_;
-  Buffer<float> precision_;
+  Buffer<float> precision_, shapes_;
   std::vector<float> image_weights_;
   Buffer<std::byte> slot_values_, point_values_;
   std::size_t value_bytes_ = 0;

@@ -29,7 +29,8 @@ class TileTracks {
       return {cameras + image,
               {tile.pixel_x[slot], tile.pixel_y[slot]},
               tile.precision == nullptr ? 1.0 : tile.precision[slot],
-              tile.image_weights == nullptr ? 1.0 : tile.image_weights[image]};
+              tile.image_weights == nullptr ? 1.0 : tile.image_weights[image],
+              tile.shapes == nullptr ? kCommonShape : tile.shapes[slot]};
     }
   };
 

@@ -67,10 +67,10 @@ BA_INLINE Loss<T> power_exponential(const T& u, double exponent) {
   return {(power - exp(phi * splat<T>(log(kCusp)))) / phi, power / base};
 }
 
-/// Barron (2019), away from alpha = 2, 0 and minus infinity.
+/// Barron (2019), away from alpha = 2, 0 and minus infinity. `gap` is 2 - alpha.
 template <class T>
-BA_INLINE Loss<T> barron(const T& u, double alpha) {
-  const T gap = splat<T>(abs(alpha - 2)), half_alpha = splat<T>(alpha / 2), ratio = u / gap;
+BA_INLINE Loss<T> barron(const T& u, const T& gap, const T& half_alpha) {
+  const T ratio = u / gap;
   const T power = decay(-half_alpha * log1p(ratio));
   return {gap / half_alpha * (power - T(1)), power / (T(1) + ratio)};
 }
@@ -144,7 +144,7 @@ BA_INLINE Loss<T> unit_loss(const Kernel& kernel, double shape, const T& u) {
       const T inflation = at_least(u / d, one);
       return {select(u > d, d * (one + log(inflation)), u), one / inflation};
     }
-    case Shape::barron: return barron(u, shape);
+    case Shape::barron: return barron(u, splat<T>(2 - shape), splat<T>(shape / 2));
     case Shape::mixture: return mixture(kernel, u);
   }
   return {u, one};
@@ -164,6 +164,18 @@ BA_INLINE Loss<T> evaluate(const Kernel& kernel, const T& t) {
     mean = {mean.rho + splat<T>(share * square) * loss.rho, mean.weight + splat<T>(share) * loss.weight};
   }
   return mean;
+}
+
+/// In place of an observation's own alpha, where it has none.
+inline constexpr float kCommonShape = 3;
+
+/// For an observation that may have its own alpha, in which case the kernel is Barron's. All lanes agree on that.
+template <class K, class T>
+BA_INLINE Loss<T> evaluate(const K& kernel, const T& t, const T& alpha) {
+  if (any(alpha > T(2))) return evaluate(kernel, t);
+  const double square = kernel.member[0].scale * kernel.member[0].scale;
+  const Loss<T> loss = kernels::barron(at_most(t * splat<T>(1 / square), splat<T>(1e30)), T(2) - alpha, alpha / T(2));
+  return {splat<T>(square) * loss.rho, loss.weight};
 }
 
 }  // namespace ba_gpu

@@ -95,7 +95,8 @@ __global__ void __launch_bounds__(kBlock)
 }
 
 static __global__ void __launch_bounds__(kBlock)
-    weigh_slots(World world, NoiseGroups groups, const float* factors, const float* near_limits, float* precision) {
+    weigh_slots(World world, NoiseGroups groups, const float* factors, const float* near_limits,
+                const float* group_shapes, float* precision, float* shapes) {
   const Team team(world);
   for (Index k = team.first; team.has_point() && k < team.size(); k += team.step) {
     const Index slot = team.slot(k), image = world.slot_image[slot];
@@ -103,6 +104,7 @@ static __global__ void __launch_bounds__(kBlock)
     const Vec3d p = camera.to_local(world.positions[team.point()]);
     precision[slot] = groups.precision(factors, image, camera.optics, p, world.slot_pixel[slot]) *
                       trust_at(p, near_limits == nullptr ? 0 : near_limits[image]);
+    if (shapes != nullptr) shapes[slot] = groups.shape(group_shapes, image, camera.optics, world.slot_pixel[slot]);
   }
 }
 

@@ -13,9 +13,13 @@ struct World : LayoutView {
   const Vec3d* positions;
   const Camera<double>* cameras;
   const float *precision, *image_weights;  ///< by slot and by image; null while the noise is even
+  const float* shapes;                     ///< by slot; null while all have the kernel's own
 
   [[nodiscard]] BA_INLINE float precision_at(std::size_t slot) const {
     return precision == nullptr ? 1 : precision[slot];
+  }
+  [[nodiscard]] BA_INLINE float shape_at(std::size_t slot) const {
+    return shapes == nullptr ? kCommonShape : shapes[slot];
   }
   [[nodiscard]] BA_INLINE float image_weight_at(std::size_t slot) const {
     return image_weights == nullptr ? 1 : image_weights[slot_image[slot]];
@@ -86,7 +90,8 @@ struct Track : Team {
     return {cameras + world.slot_image[at],
             {static_cast<S>(pixel.x), static_cast<S>(pixel.y)},
             world.precision_at(at),
-            world.image_weight_at(at)};
+            world.image_weight_at(at),
+            world.shape_at(at)};
   }
 };
 
@@ -104,7 +109,7 @@ struct Weighed {
     const Vec2d r = residual_of<F>(camera.optics, p, Vec2d(world.slot_pixel[slot]));
     const float precision = world.precision_at(slot), image_weight = world.image_weight_at(slot);
     const double t = precision * dot(r, r);
-    const Loss<S> narrow = evaluate(kernel, static_cast<S>(at_most(t, 1e30)));
+    const Loss<S> narrow = evaluate(kernel, static_cast<S>(at_most(t, 1e30)), S{world.shape_at(slot)});
     residual = {static_cast<S>(r.x), static_cast<S>(r.y)};
     loss = image_weight * (kernel.family == Shape::l2 ? t : narrow.rho);
     usable = has_derivative<F>(camera.optics, p);

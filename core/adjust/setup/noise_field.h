@@ -39,6 +39,13 @@ struct NoiseGroups {
                                           const Vec3d& p, const Vec2d& pixel) const {
     return factors[kFirstImage + image] * factors[region(optics, pixel)] * factors[depth<F>(optics, p)];
   }
+
+  /// From NoiseField::shapes.
+  template <class S>
+  [[nodiscard]] BA_INLINE float shape(const float* shapes, Index image, const Optics<S>& optics,
+                                      const Vec2d& pixel) const {
+    return shapes[kFirstImage + image] + shapes[region(optics, pixel)];
+  }
 };
 
 /// A factor on the precision of a point at `p` in the frame of a camera whose near limit is `near`.
@@ -60,6 +67,9 @@ struct NoiseField {
   std::vector<float> image_weights;
   /// For each image, as trust_at() takes it; or empty. Outliers are flagged without regard to it.
   std::vector<float> near_limits{};
+  /// In the order of `factors`, or empty. Under a Barron kernel, an observation's alpha is its region's plus its
+  /// image's.
+  std::vector<float> shapes{};
 
   [[nodiscard]] bool empty() const { return factors.empty(); }
 };

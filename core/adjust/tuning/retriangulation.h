@@ -13,6 +13,7 @@ struct Sighting {
   const Camera<S, P>* camera;
   Vec2<S> pixel;
   S precision, image_weight;  ///< see NoiseField
+  S shape = S(float{kCommonShape});
 };
 
 /// The sums of a whole track, from each thread's own.
@@ -55,7 +56,7 @@ BA_HD S track_cost(const Track& track, const Vec3<P>& point, const K& kernel, S 
     const Sighting<S, P> seen = track[k];
     const Vec3<S> p = seen.camera->to_local(point);
     const S t = squared_error<F>(seen, p) + select(is_in_view<F>(*seen.camera, p), S(0), behind);
-    sum += seen.image_weight * evaluate(kernel, t).rho;
+    sum += seen.image_weight * evaluate(kernel, t, seen.shape).rho;
   }
   return track.sum(sum) / S(2);
 }

@@ -13,7 +13,8 @@ __attribute__((noinline)) double apply_kernel(const TileView<S>& tile, const Run
   T sum(0);
   for (std::size_t slot = run.first; slot < run.first + run.count; slot += tile.kStep) {
     const T precision = tile.precision == nullptr ? T(1) : load_as<S>(tile.precision + slot);
-    const Loss<T> loss = evaluate(kernel, precision * load(tile.losses() + slot));
+    const T t = precision * load(tile.losses() + slot);
+    const Loss<T> loss = evaluate(kernel, t, tile.shapes == nullptr ? T(kCommonShape) : load_as<S>(tile.shapes + slot));
     sum += image_weight * loss.rho;
     save(tile.losses() + slot, image_weight * loss.rho);
     if constexpr (Keep)

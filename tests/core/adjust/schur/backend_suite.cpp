@@ -304,6 +304,40 @@ TEST_P(Backends, TheFitIsThatOfTheProblemsOwnResiduals) {
     EXPECT_NEAR(found.*field, expected.*field, 1e-9 * expected.*field);
 }
 
+TEST_P(Backends, EachImageAndRegionMayHaveItsOwnShape) {
+  SceneOptions options = small_scene(5, 120);
+  options.outlier_share = 0.2;
+  const Problem problem = make_scene(options).start;
+  const ba_gpu::Setup setup(problem, pool_);
+  const std::size_t groups = NoiseGroups::kFirstImage + problem.images.size();
+  NoiseField field{
+      std::vector<float>(groups, 1), std::vector<float>(problem.images.size(), 1), {}, std::vector<float>(groups)};
+  for (int region = 0; region < NoiseGroups::kRegions; ++region) field.shapes[region] = region % 8 < 4 ? -2.5F : 0.5F;
+  field.shapes[NoiseGroups::kFirstImage + 2] = 1;
+  const auto cost_at = [&](const Problem& state) {
+    double cost = 0;
+    const auto residuals = state.residuals();
+    for (std::size_t k = 0; k < residuals.size(); ++k) {
+      const Observation& seen = state.observations[k];
+      const double alpha = (seen.x < state.lenses[seen.image].params[1] ? -2.5 : 0.5) + (seen.image == 2 ? 1 : 0);
+      cost += evaluate(barron_kernel(alpha, 2, 2), std::pow(std::hypot(residuals[k][0], residuals[k][1]), 2)).rho / 2;
+    }
+    return cost;
+  };
+  const Kernel kernel = barron_kernel(1, 2, 2);
+  const auto backend = factory_(setup, Precision::mixed, pool_).backend;
+  backend->set_noise(field);
+  NormalEquations& equations = backend->linearise(kernel, 1e-4);
+  const double before = cost_at(problem);
+  EXPECT_NEAR(equations.evaluation.cost, before, 1e-5 * before);
+  equations.solve({});
+  const double after = equations.try_step(1);
+  backend->accept();
+  EXPECT_NEAR(after, cost_at(state_of(*backend, setup)), 1e-4 * after);
+  EXPECT_LT(after, before);
+  EXPECT_NEAR(backend->measure_fit({kernel, field, true}).cost, before, 1e-8 * before);
+}
+
 TEST_P(Backends, RawHistogramCountsEveryResidual) {
   SceneOptions options = small_scene();
   options.outlier_share = 0.2;
