@@ -21,7 +21,6 @@ constexpr std::uint32_t kPickleVersion = 1;
 BA_FIELDS(Iteration, index, accepted, seconds, cost, damping, pcg_steps, kernel)
 BA_FIELDS(Member, scale, shape)
 BA_FIELDS(Kernel, family, dimension, members, member, tail_width, tail_log_odds, log_peak)
-BA_FIELDS(FittedKernel, kernel, name, family, parameters, evidence)
 BA_FIELDS(Vec2d, x, y)
 BA_FIELDS(Pose, rotation, translation, fixed)
 BA_FIELDS(Sensor, type, id)
@@ -34,6 +33,12 @@ BA_FIELDS(Spelling, pose, numbers)
 BA_FIELDS(Metadata, lenses, images, rigs, frames, point_ids, colours, keypoints, spellings, nvm_header, nvm_tail,
           nvm_pixels, notes)
 #undef BA_FIELDS
+
+/// The last two serve only the command's charts.
+auto fields(FittedKernel& value) {
+  auto& [kernel, name, family, parameters, evidence, residuals, densities] = value;
+  return std::tie(kernel, name, family, parameters, evidence);
+}
 
 template <class First, class Second>
 auto fields(std::pair<First, Second>& pair) {

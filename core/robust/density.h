@@ -9,7 +9,7 @@ double log_gamma(double x);
 
 /// ln of the integral of exp(-rho(|r|^2) / (2 unit^2)) over residuals r of the kernel's dimension that are
 /// shorter than `radius`, by quadrature. Infinite if it diverges.
-double log_normaliser(const Kernel& kernel, double unit, double radius = HUGE_VAL);
+double log_normaliser(const Kernel& kernel, double unit, double radius = HUGE_VAL, int steps = 4000);
 
 /// ln of the area of the unit sphere in d dimensions.
 double log_sphere_area(int d);

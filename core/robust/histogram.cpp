@@ -29,6 +29,11 @@ double Histogram::quantile(double share) const {
   return middle(kBins - 1);
 }
 
+double Histogram::typical_sigma() const {
+  // Roughly the median of a chi-squared variable (Wilson and Hilferty).
+  return sqrt(quantile(0.5) / (dimension * std::pow(1 - 2.0 / (9 * dimension), 3)));
+}
+
 std::vector<Histogram::Cell> Histogram::cells(int merge, double floor) const {
   std::vector<Cell> result;
   Cell open{0, 0};

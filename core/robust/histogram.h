@@ -33,6 +33,8 @@ struct Histogram {
   void add(double t) { ++counts[bin_of(static_cast<float>(at_most(t, 1e30)))]; }
   [[nodiscard]] double total() const;
   [[nodiscard]] double quantile(double share) const;
+  /// That of a Gaussian with the same median.
+  [[nodiscard]] double typical_sigma() const;
 
   /// The cells that are not empty, `merge` bins to each, at the mean of their contents. Everything under
   /// `floor` shares the first.

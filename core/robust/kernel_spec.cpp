@@ -31,7 +31,11 @@ const std::vector<Entry>& entries() {
       {"auto", {}, {}},
       {"adaptive",
        {},
-       {{"c", 1, 1e-12, 1e12}, {"tau", 10, 1, 1e4}, {"alpha_min", -10, -100, 2}, {"alpha_max", 2, -100, 2}}},
+       {{"c", 1, 1e-12, 1e12},
+        {"tau", 10, 1, 1e4},
+        {"alpha_min", -10, -100, 2},
+        {"alpha_max", 2, -100, 2},
+        {"anneal", 1, 0, 1}}},
       {"self-tuning", {}, {scale}},
       {"l2", Shape::l2, {}},
       {"huber", Shape::huber, {scale}},
@@ -64,6 +68,7 @@ std::string usage(const Entry& entry) {
   std::string text(entry.name);
   for (const Key& key : entry.keys)
     text += fmt::format("{}{}={}", &key == entry.keys.data() ? ':' : ',', key.name, key.preset);
+  if (entry.name == "adaptive") return text + ",per=image|region (c may be auto)";
   return entry.name == "self-tuning" ? text + ",family=NAME" : text;
 }
 
@@ -72,6 +77,16 @@ void set_value(KernelSpec& spec, const Entry& entry, std::string_view item) {
   const std::string_view name = item.substr(0, equals), text = equals == item.npos ? "" : item.substr(equals + 1);
   if (entry.name == "self-tuning" && name == "family") {
     spec.family = find_elliptical_family(text).name;
+    return;
+  }
+  if (entry.name == "adaptive" && name == "per") {
+    if (text != "image" && text != "region")
+      throw InputError(fmt::format("kernel 'adaptive': per must be image or region, not '{}'", text));
+    spec.groups = text;
+    return;
+  }
+  if (entry.name == "adaptive" && item == "c=auto") {
+    spec.values["c"] = 0;
     return;
   }
   const auto key = std::find_if(entry.keys.begin(), entry.keys.end(), [&](const Key& k) { return k.name == name; });

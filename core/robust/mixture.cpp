@@ -8,9 +8,6 @@
 namespace ba_gpu {
 namespace {
 
-/// Roughly the median of a chi-squared variable (Wilson and Hilferty).
-double chi_squared_median(int d) { return d * std::pow(1 - 2.0 / (9 * d), 3); }
-
 /// The effect of hold_core() fades out up to this share in the tail. Among that many outliers a heavy core stands for
 /// the near ones, which a light one would take in.
 constexpr double kCrowdedTail = 0.1;
@@ -47,7 +44,7 @@ MixtureTuner::MixtureTuner(const KernelSpec& spec, int dimension, const TunerHin
 
 double MixtureTuner::update(const Histogram& histogram) {
   if (histogram.total() == 0) return 0;
-  const double typical = sqrt(histogram.quantile(0.5) / chi_squared_median(histogram.dimension));
+  const double typical = histogram.typical_sigma();
   Mixture fit{hints_.least_sigma, Mixture::kMostNu, 1e-3, 20};
   // It never starts from the last fit, so that a histogram has one answer.
   if (typical > hints_.least_sigma) fit = fit_mixture(histogram, Mixture{0.8 * typical}, hints_.absorbed_share);
@@ -66,6 +63,14 @@ double MixtureTuner::update(const Histogram& histogram) {
                         {"nu", used.nu},
                         {"tail_share", used.tail_share},
                         {"tail_scale", used.tail_width * used.sigma}};
+  const int d = histogram.dimension;
+  const auto core = [fit, d](double t) {
+    return log(1 - fit.tail_share) + log_student_peak(fit.nu, d) - d * log(fit.sigma) -
+           (fit.nu + d) / 2 * log1p(t / (fit.nu * fit.sigma * fit.sigma));
+  };
+  fitted_.residuals = std::make_shared<Histogram>(histogram);
+  fitted_.densities = {{"noise and outliers", d, [fit, d](double t) { return fit.log_density(t, d); }},
+                       {"noise alone", d, core}};
   return moved;
 }
 

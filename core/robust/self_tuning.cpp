@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "ba_gpu/error.h"
+#include "geometry/vec.h"
 #include "robust/density.h"
 #include "support/random.h"
 
@@ -75,9 +76,19 @@ constexpr std::array<EllipticalFamily, 6> kFamilies{{
     {"huber", Shape::huber, scaled_by_root, huber_normaliser},
 }};
 
+/// The kernels round off two cusps, but the normalisers are those of the exact generators.
+double generator(const Kernel& kernel, double t) {
+  const auto [scale, exponent] = kernel.member[0];
+  if (kernel.family == Shape::laplace) return 2 * scale * sqrt(t);
+  return kernel.family == Shape::power_exponential ? std::pow(t, exponent) / exponent : evaluate(kernel, t).rho;
+}
+
 constexpr int kSamples = 200;
-constexpr int kPaperRounds = 3, kMostRounds = 40;
-constexpr double kPaperRegulariser = 1e-3;
+constexpr int kMostRounds = 40;
+/// In the log of the evidence. A family that seems further behind the best cannot win, and is not sampled.
+constexpr double kHopeless = 5;
+/// Under this deviation of ln phi, averaging over it changes no weight by much more than a thousandth.
+constexpr double kSharp = 0.05;
 
 }  // namespace
 
@@ -97,20 +108,38 @@ double log_joint(const EllipticalFamily& family, double log_phi, int d, const st
   const double phi = exp(log_phi), normaliser = family.log_normaliser(phi, d);
   const Kernel kernel = make_kernel(family.shape, d, family.member(phi));
   double sum = -(log_phi * log_phi + log(2 * kPi)) / 2;
-  for (const auto& [t, count] : cells) {
-    // The kernels round off these two cusps, but the normalisers are those of the exact generators.
-    const double psi = family.shape == Shape::laplace             ? 2 * phi * sqrt(t)
-                       : family.shape == Shape::power_exponential ? std::pow(t, phi) / phi
-                                                                  : evaluate(kernel, t).rho;
-    sum -= count * (psi / 2 + normaliser);
-  }
+  for (const auto& [t, count] : cells) sum -= count * (generator(kernel, t) / 2 + normaliser);
   return std::isfinite(sum) ? sum : -HUGE_VAL;
+}
+
+Posterior approximate_posterior(const EllipticalFamily& family, int d, const std::vector<Histogram::Cell>& cells) {
+  const auto at = [&](double log_phi) { return Vec2d{log_phi, log_joint(family, log_phi, d, cells)}; };
+  // Three points, of which the middle one is the highest, close in on the peak.
+  Vec2d left = at(1), middle = at(2), right = at(3);
+  while (left.y > middle.y) right = middle, middle = left, left = at(middle.x - 2 * (right.x - middle.x));
+  while (right.y > middle.y) left = middle, middle = right, right = at(middle.x + 2 * (middle.x - left.x));
+  if (std::isinf(middle.y)) return {};
+  // They end about a deviation from it, or less.
+  while (middle.y - std::min(left.y, right.y) > 1 && right.x - left.x > 1e-7) {
+    const Vec2d probe = at(middle.x + 0.38 * ((middle.y - left.y > middle.y - right.y ? left : right).x - middle.x));
+    if (probe.y > middle.y) {
+      (probe.x < middle.x ? right : left) = middle;
+      middle = probe;
+    } else {
+      (probe.x < middle.x ? left : right) = probe;
+    }
+  }
+  const double rise = (middle.y - left.y) / (middle.x - left.x), fall = (middle.y - right.y) / (right.x - middle.x);
+  const double curvature = std::clamp(2 * (rise + fall) / (right.x - left.x), 0.01, 1e14);
+  const double peak = std::clamp((left.x + middle.x) / 2 + rise / curvature, left.x, right.x);
+  return {peak, 1 / sqrt(curvature),
+          middle.y + curvature * std::pow(peak - middle.x, 2) / 2 + log(2 * kPi / curvature) / 2};
 }
 
 Posterior sample_posterior(const EllipticalFamily& family, int d, const std::vector<Histogram::Cell>& cells) {
   Random random(1);  // The same draws every time: the result moves only when the residuals do.
-  Posterior result;
-  double width = 1, regulariser = kPaperRegulariser;
+  Posterior result = approximate_posterior(family, d, cells);
+  double width = 1.2 * result.deviation;  // A proposal should err on the wide side.
   for (int round = 1; round <= kMostRounds; ++round) {
     std::array<double, kSamples> offsets{}, logs{};
     for (int k = 0; k < kSamples; ++k) {
@@ -133,11 +162,9 @@ Posterior sample_posterior(const EllipticalFamily& family, int d, const std::vec
     }
     const double shift = first / sum, variance = at_least(second / sum - shift * shift, 0.0);
     result = {result.mean + shift, sqrt(variance), *best + log(sum / kSamples), sum * sum / squares};
-    if (round >= kPaperRounds && result.effective_samples > kSamples / 2.0) break;
-    // With many residuals the posterior is far narrower than the paper's regulariser, or outside the sample.
-    if (round >= kPaperRounds) regulariser = width * width / 25;
+    if (result.effective_samples > kSamples / 2.0) break;
     const bool at_the_edge = abs(shift) > 2 * width;
-    if (!at_the_edge) width = sqrt(variance + regulariser);
+    if (!at_the_edge) width = sqrt(variance + width * width / 25);
   }
   return result;
 }
@@ -152,10 +179,18 @@ double SelfTuner::update(const Histogram& histogram) {
   const int d = fitted_.kernel.dimension;
   const EllipticalFamily* winner = nullptr;
   Posterior best;
+  double most_evidence = -HUGE_VAL;
   for (const EllipticalFamily& family : kFamilies) {
     if (!only_family_.empty() && family.name != only_family_) continue;
+    const double evidence = fitted_.evidence[std::string(family.name)] =
+        approximate_posterior(family, d, cells).log_evidence;
+    most_evidence = std::max(most_evidence, evidence);
+  }
+  for (auto& [name, evidence] : fitted_.evidence) {
+    if (evidence < most_evidence - kHopeless) continue;
+    const EllipticalFamily& family = find_elliptical_family(name);
     const Posterior posterior = sample_posterior(family, d, cells);
-    fitted_.evidence[std::string(family.name)] = posterior.log_evidence;
+    evidence = posterior.log_evidence;
     if (winner == nullptr || posterior.log_evidence > best.log_evidence) {
       winner = &family;
       best = posterior;
@@ -164,13 +199,19 @@ double SelfTuner::update(const Histogram& histogram) {
   if (winner == nullptr) return 0;
   // Two members, a deviation to each side, average the weights with the sample's mean and variance.
   fitted_.kernel = make_kernel(winner->shape, d, {});
-  fitted_.kernel.members = 2;
-  for (int k = 0; k < 2; ++k) {
-    fitted_.kernel.member[k] = winner->member(exp(best.mean + (2 * k - 1) * best.deviation));
+  const int members = fitted_.kernel.members = best.deviation > kSharp ? 2 : 1;
+  for (int k = 0; k < members; ++k) {
+    fitted_.kernel.member[k] = winner->member(exp(best.mean + (2 * k + 1 - members) * best.deviation));
     fitted_.kernel.member[k].scale *= scale_;
   }
   fitted_.parameters["phi"] = exp(best.mean);
   fitted_.parameters["effective_samples"] = best.effective_samples;
+  const double phi = exp(best.mean), peak = -winner->log_normaliser(phi, d) - d * log(scale_);
+  const auto log_density = [peak, unit = make_kernel(winner->shape, d, winner->member(phi)), scale = scale_](double t) {
+    return peak - generator(unit, t / (scale * scale)) / 2;
+  };
+  fitted_.residuals = std::make_shared<Histogram>(histogram);
+  fitted_.densities = {{std::string(winner->name), d, log_density}};
   const bool same_family = std::exchange(fitted_.family, winner->name) == winner->name;
   const double moved = abs(best.mean - std::exchange(log_phi_, best.mean));
   return same_family ? moved : 1;

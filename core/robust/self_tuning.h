@@ -29,7 +29,10 @@ struct Posterior {
   double effective_samples = 0;
 };
 
-/// The paper's Algorithm 1: adaptive importance sampling of ln phi.
+/// A Gaussian about the most probable ln phi (Laplace's approximation). It takes no samples.
+Posterior approximate_posterior(const EllipticalFamily& family, int d, const std::vector<Histogram::Cell>& cells);
+
+/// The paper's Algorithm 1, adaptive importance sampling of ln phi, with that Gaussian as its first proposal.
 Posterior sample_posterior(const EllipticalFamily& family, int d, const std::vector<Histogram::Cell>& cells);
 
 /// Tunes every family, or the one asked for, and uses that with the most evidence.

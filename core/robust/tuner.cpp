@@ -27,7 +27,7 @@ double FittedKernel::outlier_threshold() const {
 
 std::unique_ptr<Tuner> make_tuner(const KernelSpec& spec, int dimension, const TunerHints& hints) {
   if (spec.name == "auto") return std::make_unique<MixtureTuner>(spec, dimension, hints);
-  if (spec.name == "adaptive") return std::make_unique<AdaptiveTuner>(spec, dimension);
+  if (spec.name == "adaptive") return std::make_unique<AdaptiveTuner>(spec, dimension, hints);
   if (spec.name == "self-tuning") return std::make_unique<SelfTuner>(spec, dimension);
   return std::make_unique<Tuner>(spec, spec.fixed_kernel(dimension));
 }

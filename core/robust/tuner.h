@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <map>
 #include <memory>
 #include <string>
@@ -9,6 +10,13 @@
 
 namespace ba_gpu {
 
+/// A density, or a part of one, that was fitted to residuals.
+struct FittedDensity {
+  std::string name;
+  int dimension;
+  std::function<double(double t)> log_at;  ///< for a residual of squared norm t
+};
+
 /// A kernel, and what is reported about it.
 struct FittedKernel {
   Kernel kernel;
@@ -16,6 +24,8 @@ struct FittedKernel {
   std::string family = "l2";
   std::map<std::string, double> parameters;
   std::map<std::string, double> evidence;
+  std::shared_ptr<const Histogram> residuals{};  ///< that a tuner fitted it to
+  std::vector<FittedDensity> densities{};
 
   /// The squared norm above which a residual is an outlier: where the weight is a fifth of that at half a scale.
   /// For a mixture, where the tail outweighs the core and the weight is about a half, or else where it is a fortieth.
@@ -54,7 +64,7 @@ class Tuner {
   FittedKernel fitted_;
 };
 
-/// What `auto` is told about its problem. Sigmas are in the residual's unit.
+/// What a tuner is told about its problem. Sigmas are in the residual's unit.
 struct TunerHints {
   double least_sigma = 1e-9;  ///< for residuals that are all zero
   double start_sigma = 0;     ///< it anneals from at least this

@@ -37,6 +37,8 @@ KernelSchedule::KernelSchedule(const Options& options, const Setup& setup, Threa
     automatic_ = spec.name == "auto";
     const double start_sigma = automatic_ ? misfit_of_fixed_parts(setup) : 0;
     tuner_ = make_tuner(spec, 2, {setup.least_sigma(), start_sigma, setup.absorbed_share, kTailOdds});
+    solves_between_fits_ = spec.name == "adaptive" && spec.values.at("anneal") == 0;
+    if (!spec.groups.empty()) shapes_ = std::make_unique<GroupShapes>(spec, setup);
   }
   take_fit();
 }
@@ -44,15 +46,21 @@ KernelSchedule::KernelSchedule(const Options& options, const Setup& setup, Threa
 bool KernelSchedule::is_annealing() const { return change_ >= kAnnealing; }
 
 bool KernelSchedule::update(Backend& backend, bool is_near, bool is_at_rest) {
+  if (solves_between_fits_ && !is_at_rest) return false;
   bool has_new_variance = false;
   if (automatic_) {
     change_ = fit_auto(backend, is_near);
   } else if (tuned_ || (is_at_rest && kernel().family != Shape::l2 && kernel().family != Shape::mixture)) {
     const Histogram raw = backend.count_residuals(kernel(), Residuals::raw).histogram;
     has_new_variance = measure_variance(raw);
+    if (is_near) stage_ = Stage::free;
+    if (stage_ == Stage::annealing) tuner_->widen(raw.typical_sigma());
     change_ = tuner_->update(raw);
+    if (fitted_.name == "adaptive" && !solves_between_fits_) far_residual_ = raw.quantile(1 - 1e-4);
+    if (shapes_) change_ += shapes_->fit(backend, tuner_->kernel());
   }
   if (is_at_rest && is_steady()) return has_new_variance;
+  if (shapes_) shapes_->apply(backend);
   take_fit();
   return true;
 }
@@ -109,6 +117,7 @@ bool KernelSchedule::measure_variance(const Histogram& raw) {
 void KernelSchedule::take_fit() {
   fitted_ = tuner_->fitted();
   if (automatic_) fitted_.parameters.merge(noise_.spreads());
+  if (shapes_) fitted_.parameters.merge(shapes_->range());
   if (kernel().family == Shape::mixture) variance_ = mixture_variance(kernel());
 }
 

@@ -2,6 +2,7 @@
 
 #include <memory>
 
+#include "adjust/tuning/group_shapes.h"
 #include "adjust/tuning/noise_fit.h"
 #include "adjust/tuning/stragglers.h"
 #include "ba_gpu/options.h"
@@ -17,7 +18,7 @@ class KernelSchedule {
   [[nodiscard]] const Kernel& kernel() const { return fitted_.kernel; }
   [[nodiscard]] const FittedKernel& fitted() const { return fitted_; }
   [[nodiscard]] double outlier_threshold() const { return fitted_.outlier_threshold(); }
-  [[nodiscard]] const NoiseField& noise() const { return noise_.field(); }
+  [[nodiscard]] const NoiseField& noise() const { return shapes_ ? shapes_->field() : noise_.field(); }
   /// The variance of the noise, in the sense of ConvergenceTest; infinite where only the cost can tell.
   [[nodiscard]] double variance() const { return variance_; }
 
@@ -28,11 +29,11 @@ class KernelSchedule {
   [[nodiscard]] bool is_steady() const { return change_ < Tuner::kSettled; }
   /// Whether it changed the objective by much.
   [[nodiscard]] bool is_annealing() const;
-  /// Whether the kernel is a mixture, and its histogram had more beyond the threshold than Gaussian noise would.
-  [[nodiscard]] bool sees_outliers() const { return automatic_ && far_residual_ > outlier_threshold(); }
+  /// Whether the kernel has a fitted scale, and its histogram had more beyond the threshold than Gaussian noise would.
+  [[nodiscard]] bool sees_outliers() const { return far_residual_ > outlier_threshold(); }
 
  private:
-  enum class Stage { annealing, light, free };  ///< of `auto`
+  enum class Stage { annealing, light, free };  ///< of `auto`; `adaptive` has no light one
 
   [[nodiscard]] double latest(const char* parameter) const { return tuner_->fitted().parameters.at(parameter); }
   double fit_auto(Backend& backend, bool is_near);
@@ -41,12 +42,13 @@ class KernelSchedule {
   void take_fit();
 
   Stage stage_ = Stage::annealing;
-  bool tuned_ = false, automatic_ = false;
+  bool tuned_ = false, automatic_ = false, solves_between_fits_ = false;
   double pixel_;
   double redundant_share_;  // Of the residuals' components: what the unknowns cannot absorb.
   std::unique_ptr<Tuner> tuner_;
   FittedKernel fitted_;
   NoiseFit noise_;
+  std::unique_ptr<GroupShapes> shapes_;  // Null unless `adaptive` asks for them.
   Stragglers stragglers_;
   double change_ = 0, far_residual_ = 0, variance_ = HUGE_VAL;
 };

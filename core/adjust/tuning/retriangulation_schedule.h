@@ -13,9 +13,9 @@ class RetriangulationSchedule {
 
   /// Call after each update of the kernel, with Evaluation::near_camera. Returns whether points may have moved.
   ///
-  /// Which points are stuck among outliers changes with the kernel's scale, so `auto` looks while it anneals.
-  /// Every kernel looks when the cameras have come near, as a ray is no better than they are, and again if more points
-  /// have since run into a camera.
+  /// Which points are stuck among outliers changes with the kernel's scale, so `auto` and `adaptive` look while they
+  /// anneal. Every kernel looks when the cameras have come near, as a ray is no better than they are, and again if more
+  /// points have since run into a camera.
   bool update(const KernelSchedule& schedule, bool is_near, double near_camera) {
     const bool has_arrived = is_near && !was_near_, has_more_near_camera = is_near && near_camera > near_camera_;
     const bool knows_outliers = schedule.sees_outliers();

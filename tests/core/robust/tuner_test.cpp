@@ -1,4 +1,5 @@
 #include "robust/adaptive.h"
+#include "robust/density.h"
 #include "robust/group_scales.h"
 #include "robust/mixture_fit.h"
 #include "robust/self_tuning.h"
@@ -50,11 +51,10 @@ TEST(Adaptive, RecoversAlphaFromTheHistogramAsFromAllResiduals) {
   for (const double alpha : {2.0, 1.0, 0.0, -2.0}) {
     const auto [all, histogram] =
         every_residual_and_histogram(sample_residuals(barron_kernel(alpha, 1, 1), 10000, 10), 1);
-    AdaptiveTuner binned(KernelSpec::parse("adaptive"), 1), exact = binned;
+    AdaptiveTuner binned(KernelSpec::parse("adaptive"), 1);
     binned.update(histogram);
-    exact.fit(all);
     EXPECT_NEAR(binned.fitted().parameters.at("alpha"), alpha, 0.21);
-    EXPECT_NEAR(binned.fitted().parameters.at("alpha"), exact.fitted().parameters.at("alpha"), 0.11);
+    EXPECT_NEAR(binned.fitted().parameters.at("alpha"), AlphaSearch(KernelSpec::parse("adaptive")).best(all, 1), 0.11);
   }
 }
 
@@ -63,6 +63,44 @@ TEST(Adaptive, ObeysItsOptions) {
   for (double& value : residuals) value *= 0.25;
   EXPECT_NEAR(fit_kernel(residuals, 1, "adaptive:c=0.25,tau=30").parameters().at("alpha"), -2, 0.21);
   EXPECT_EQ(fit_kernel(residuals, 1, "adaptive:c=0.25,alpha_min=0").parameters().at("alpha"), 0);
+}
+
+TEST(Adaptive, TheQuickSearchFindsTheBestOfTheWholeGrid) {
+  for (const double sigma : {0.3, 1.0, 2.0}) {
+    for (const double share : {0.0, 0.02, 0.3}) {
+      const Cells cells = every_residual_and_histogram(contaminated(sigma, share, 2, 3000), 2).second.cells();
+      double least = HUGE_VAL, best = 2;
+      for (int step = 0; step <= 120; ++step) {
+        const Kernel unit = barron_kernel((20 - step) / 10.0, 1, 1);
+        const double normaliser = log_normaliser(unit, 1, 10);
+        double cost = 0;
+        for (const auto& [t, count] : cells) cost += count * (evaluate(unit, t).rho / 2 + normaliser);
+        if (cost < least) least = cost, best = (20 - step) / 10.0;
+      }
+      EXPECT_NEAR(AlphaSearch(KernelSpec::parse("adaptive")).best(cells, 1), best, 0.11) << sigma << ", " << share;
+    }
+  }
+}
+
+TEST(Adaptive, AScaleThatIsFoundFollowsTheUnit) {
+  const auto fit = [](double sigma) {
+    return fit_kernel(contaminated(sigma, 0.1, 2, 5000), 2, "adaptive:c=auto").parameters();
+  };
+  const auto small = fit(0.125), large = fit(128);
+  EXPECT_NEAR(small.at("c"), 2.2 * 0.125, 0.1 * 0.125);
+  EXPECT_NEAR(large.at("c"), 1024 * small.at("c"), 1e-6);
+  EXPECT_EQ(large.at("alpha"), small.at("alpha"));
+}
+
+TEST(Tuners, TheDensityThatIsShownIntegratesToOne) {
+  for (const char* spec : {"auto", "self-tuning:scale=0.5", "adaptive:c=0.5,tau=1e4,alpha_min=0.5"}) {
+    const FittedKernel fitted = fit_kernel(contaminated(0.5, 0.05, 2, 5000), 2, spec).fitted();
+    EXPECT_EQ(fitted.residuals->total(), 5000);
+    const auto& [name, d, log_at] = fitted.densities.at(0);
+    double mass = 0;
+    for (int k = -2000; k < 2000; ++k) mass += 0.01 * exp(log_sphere_area(d) + d * 0.01 * k + log_at(exp(0.02 * k)));
+    EXPECT_NEAR(mass, 1, 2e-3) << spec;
+  }
 }
 
 TEST(SelfTuning, RecoversEachFamilyAndItsPhi) {
