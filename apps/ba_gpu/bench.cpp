@@ -5,8 +5,10 @@
 
 #include "ba_gpu/solve.h"
 #include "commands.h"
+#include "cpu/cpu_backend.h"
 #include "driver/backend_check.h"
-#include "io/report/table.h"
+#include "io/bytes/output_file.h"
+#include "io/report/bench_report.h"
 
 namespace ba_gpu::cli {
 namespace {
@@ -17,7 +19,7 @@ constexpr std::array<const char*, 6> kPhases{"layout", "tune", "linearise", "sol
 struct BenchArguments {
   std::vector<std::string> files;
   std::vector<std::size_t> sizes{100'000, 500'000, 2'000'000};
-  std::string json;
+  std::string json, report;
   int repeats = 3;
   Options options;
 };
@@ -39,11 +41,11 @@ Problem generated(std::size_t observations) {
 }
 
 /// The run of median time.
-Summary time_solve(const Problem& start, const Options& options, int repeats) {
+Summary time_solve(const Problem& start, const Options& options, int repeats, const BackendFactory& factory = {}) {
   std::vector<Summary> runs;
   for (int k = 0; k < repeats; ++k) {
     Problem problem = start;
-    runs.push_back(solve(problem, options));
+    runs.push_back(solve_with(problem, options, factory ? factory : usual_factory(options)));
     if (runs.back().termination == Termination::failed) throw BackendError(runs.back().message);
   }
   std::sort(runs.begin(), runs.end(), [](const Summary& a, const Summary& b) { return a.seconds < b.seconds; });
@@ -95,15 +97,45 @@ class Bench {
     }
     for (Summary& one : runs) add_row(name, one, best, entry);
     json_.push_back(entry);
+    if (!arguments_.report.empty()) keep_for_report(name, problem, runs);
   }
 
   int finish() {
     fmt::print("{}", table_.text());
     save_json(arguments_.json, json_);
+    if (!arguments_.report.empty()) write_report();
     return failed_ ? kFailed : kSolved;
   }
 
  private:
+  /// Without a GPU, the CPU's other SIMD paths are timed in its place.
+  void keep_for_report(const std::string& name, const Problem& problem, const std::vector<Summary>& runs) {
+    const std::vector<InstructionSet> sets = supported_instruction_sets();
+    benched_.push_back({std::filesystem::path(name).filename(), problem.observations.size(), {}});
+    auto& kept = benched_.back().runs;
+    kept.emplace_back(fmt::format("cpu, {}", sets[0].name), runs[0]);
+    if (runs.size() > 1) kept.emplace_back("cuda", runs[1]);
+    for (std::size_t k = 1; k < sets.size() && !machine_.contains("gpu"); ++k) {
+      const BackendFactory factory = [&](const Setup& setup, Precision precision, ThreadPool& pool) {
+        return ChosenBackend{make_cpu_backend(setup, precision, pool, sets[k]), "cpu", sets[k].name};
+      };
+      kept.emplace_back(fmt::format("cpu, {}", sets[k].name),
+                        time_solve(problem, on(Device::cpu), arguments_.repeats, factory));
+    }
+  }
+
+  void write_report() const {
+    const std::string why = machine_.value("cuda_unavailable", machine_.value("cuda_failure", ""));
+    const std::string note =
+        why.empty() ? "The GPU's start-up is in none of these times."
+                    : "No GPU was timed: " + why + ". The charts show the CPU's SIMD paths that this build has.";
+    write_file(arguments_.report, bench_report(benched_, {kPhases.begin(), kPhases.end()},
+                                               {{"cpu", processor_name()},
+                                                {"gpu", machine_.value("gpu", "none")},
+                                                {"kernel", arguments_.options.kernel}},
+                                               note, table_));
+  }
+
   [[nodiscard]] Options on(Device device) const {
     Options options = arguments_.options;
     options.backend = device;
@@ -162,6 +194,7 @@ class Bench {
   const BenchArguments& arguments_;
   Table table_{{{"file", "backend", "cost", "iterations", "to 1% (ms)", "to 0.1% (ms)", "all (ms)"}}};
   Json machine_ = Json::object(), json_ = Json::array();
+  std::vector<BenchedProblem> benched_;
   bool failed_ = false;
 };
 
@@ -169,7 +202,7 @@ int run_bench(BenchArguments& arguments) {
   arguments.options.validate();
   FilePlan files;
   for (const std::string& file : arguments.files) files.reads_model("FILE", file);
-  files.writes("--json", arguments.json).check();
+  files.writes("--json", arguments.json).writes("--report", arguments.report).check();
   Bench bench(arguments);
   for (const std::string& file : arguments.files) bench.run(file, read_model(file).problem);
   for (const std::size_t size : arguments.files.empty() ? arguments.sizes : std::vector<std::size_t>())
@@ -195,6 +228,8 @@ void add_bench(CLI::App& app, int& status) {
       ->check(CLI::Range(1, 1000))
       ->capture_default_str();
   command->add_option("--json", arguments->json, "Write the results")->type_name("FILE");
+  command->add_option("--report", arguments->report, "Write a page of charts that works offline")
+      ->type_name("FILE.html");
   add_kernel_flag(*command, arguments->options.kernel);
   add_solver_flags(*command, arguments->options);
   command->remove_option(command->get_option("--backend"));

@@ -1,173 +1,113 @@
 #include <fmt/format.h>
 
+#include <sstream>
+
 #include "ba_gpu/solve.h"
+#include "comparison.h"
 #include "fixing.h"
 #include "io/bytes/output_file.h"
-#include "io/report/chart.h"
 #include "io/report/solve_report.h"
-#include "io/report/table.h"
 #include "scenes/scoring.h"
-#include "support/statistics.h"
+#include "truth.h"
 
 namespace ba_gpu::cli {
 namespace {
 
-/// A run has converged if it ends within this many times the error of least squares on the inliers alone.
-constexpr double kConvergedWithin = 5;
-
 struct CompareArguments {
   std::string input, truth, experiment, csv, report;
-  std::vector<std::string> kernels, scenes = scene_kinds();
+  std::vector<std::string> kernels, scenes = scene_kinds(), lenses;
   int seeds = 3;
   SceneOptions scene;
+  std::vector<double> noises{scene.noise_px}, outlier_shares{scene.outlier_share}, start_errors;
   Options options;
   Fixing fixing;
 };
 
-/// A problem to run every kernel on, and whatever there is to judge the result by.
-struct Trial {
-  Problem start;
-  std::optional<Problem> truth;
-  std::vector<bool> outliers;
-  std::vector<Observation> withheld;
-  double oracle_error = NAN;
-};
-
-/// Trials whose results share a row.
-struct Group {
-  std::string name;
-  std::vector<std::function<Trial()>> trials;
-};
-
-enum Measure { kTranslation, kRotation, kOverOracle, kConverged, kPrecision, kRecall, kUnseen, kSeconds, kMeasures };
-constexpr std::array<const char*, kMeasures> kHeadings{"translation", "rotation_deg", "over_oracle", "converged",
-                                                       "precision",   "recall",       "unseen_px",   "seconds"};
-using Measures = std::array<double, kMeasures>;
-
-Trial scene_trial(const SceneOptions& options, const Options& solver) {
-  Scene scene = make_scene(options);
-  for (Lens& lens : scene.start.lenses) lens.fix_focal = lens.fix_distortion = options.focal_error == 0;
-  std::vector<bool> inliers = scene.outliers;
-  inliers.flip();
-  Problem oracle = keep_observations({scene.truth(), Format::bal, {}}, inliers).problem;
-  Options least_squares = solver;
-  least_squares.kernel = "l2";
-  solve(oracle, least_squares);
-  return {scene.start, scene.truth(), scene.outliers, {}, pose_error(oracle, scene.truth()).translation};
+/// A comma parts two kernels, unless an option of the first follows it.
+std::vector<std::string> split_kernels(const std::vector<std::string>& words) {
+  std::vector<std::string> kernels;
+  for (const std::string& word : words) {
+    std::istringstream items(word);
+    for (std::string item; std::getline(items, item, ',');) {
+      const bool is_option = item.find('=') < item.find(':') && !kernels.empty();
+      if (is_option) kernels.back() += "," + item;
+      if (!is_option && !item.empty()) kernels.push_back(item);
+    }
+  }
+  return kernels;
 }
 
-std::vector<Group> make_groups(const CompareArguments& arguments) {
-  if (!arguments.input.empty()) {
-    Model model = read_model(arguments.input);
-    arguments.fixing.apply(model);
-    Trial trial{std::move(model.problem), {}, {}, {}};
-    if (arguments.truth.empty()) {
-      trial.withheld = withhold_observations(trial.start, 0);
-    } else {
-      trial.truth = read_model(arguments.truth).problem;
-    }
-    return {{std::filesystem::path(arguments.input).filename(), {[trial] { return trial; }}}};
-  }
-  const bool basin = arguments.experiment == "basin";
-  std::vector<Group> groups;
-  for (const double start_error :
-       basin ? std::vector{0.1, 0.5, 1.0, 2.0, 5.0} : std::vector{arguments.scene.start_error}) {
-    if (basin) groups.push_back({fmt::format("{} m", start_error), {}});
-    for (const std::string& kind : arguments.scenes) {
-      if (!basin) groups.push_back({kind, {}});
-      for (int seed = 0; seed < arguments.seeds; ++seed) {
-        SceneOptions scene = arguments.scene;
-        std::tie(scene.kind, scene.seed, scene.start_error) = std::tuple(kind, seed, start_error);
-        groups.back().trials.emplace_back([scene, &arguments] { return scene_trial(scene, arguments.options); });
+Group own_problem(const CompareArguments& arguments) {
+  Model model = read_model(arguments.input);
+  arguments.fixing.apply(model);
+  std::optional<Problem> truth;
+  if (!arguments.truth.empty()) truth = read_truth(arguments.truth, model);
+  Trial trial{std::move(model.problem), std::move(truth)};
+  if (!trial.truth) trial.withheld = withhold_observations(trial.start, 0);
+  return {std::filesystem::path(arguments.input).filename(), {[trial] { return trial; }}};
+}
+
+/// A group for each combination of the lists. Its name has the values that differ between groups.
+std::vector<Group> generated_scenes(const CompareArguments& arguments) {
+  std::vector<std::pair<std::string, SceneOptions>> settings{{"", arguments.scene}};
+  const auto vary = [&](const auto& values, bool always_named, const auto& set) {
+    for (const auto& [name, before] : std::exchange(settings, {})) {
+      for (const auto& value : values) {
+        SceneOptions scene = before;
+        const std::string words = set(scene, value);
+        settings.emplace_back(values.size() == 1 && !always_named ? name
+                              : name.empty()                      ? words
+                                                                  : name + ", " + words,
+                              scene);
       }
+    }
+  };
+  const bool is_basin = arguments.experiment == "basin";  // Its rows pool the kinds of scene.
+  if (!is_basin)
+    vary(arguments.scenes, true, [](SceneOptions& scene, const std::string& kind) { return scene.kind = kind; });
+  vary(arguments.noises, false,
+       [](SceneOptions& scene, double px) { return fmt::format("{} px", scene.noise_px = px); });
+  vary(arguments.outlier_shares, false, [](SceneOptions& scene, double share) {
+    return fmt::format("{:g}% outliers", 100 * (scene.outlier_share = share));
+  });
+  const std::vector<double> usual =
+      is_basin ? std::vector{0.1, 0.5, 1.0, 2.0, 5.0} : std::vector{arguments.scene.start_error};
+  vary(arguments.start_errors.empty() ? usual : arguments.start_errors, is_basin,
+       [](SceneOptions& scene, double metres) { return fmt::format("{} m", scene.start_error = metres); });
+  if (!arguments.lenses.empty()) {
+    vary(arguments.lenses, false, [](SceneOptions& scene, const std::string& lens) {
+      scene.shared_lens = true;
+      scene.focal_error = lens == "known" ? 0 : scene.focal_error == 0 ? 0.1 : scene.focal_error;
+      return "lens " + lens;
+    });
+  }
+
+  std::vector<Group> groups;
+  for (auto& [name, scene] : settings) {
+    groups.push_back({name});
+    for (const std::string& kind : is_basin ? arguments.scenes : std::vector{scene.kind}) {
+      scene.kind = kind;
+      groups.back().add_scenes(scene, 0, arguments.seeds, arguments.options);
     }
   }
   return groups;
 }
 
-Measures measure(const Trial& trial, const Problem& solved, const Summary& summary) {
-  const PoseError error = trial.truth ? pose_error(solved, *trial.truth) : PoseError{NAN, NAN};
-  const Detection found = score_outliers(summary.inliers, trial.outliers);
-  const double ratio = error.translation / trial.oracle_error, converged = ratio <= kConvergedWithin ? 1 : 0;
-  return {error.translation,
-          error.rotation_degrees,
-          ratio,
-          std::isnan(ratio) ? NAN : converged,
-          found.precision,
-          found.recall,
-          prediction_error(solved, trial.withheld),
-          summary.seconds};
-}
-
-/// Errors are averaged geometrically, so that one lost run does not hide the rest.
-Measures average(const std::vector<Measures>& runs) {
-  Measures result{};
-  for (int k = 0; k < kMeasures; ++k) {
-    std::vector<double> values;
-    for (const Measures& run : runs) {
-      if (!std::isnan(run[k])) values.push_back(k <= kOverOracle ? log(run[k]) : run[k]);
-    }
-    result[k] = values.empty() ? NAN : k <= kOverOracle ? exp(mean(values)) : mean(values);
-  }
-  return result;
-}
-
-/// Results by group, then by kernel.
-using Results = std::vector<std::vector<Measures>>;
-
-bool was_measured(const Results& results, int measure) {
-  return std::any_of(results[0].begin(), results[0].end(), [&](const Measures& m) { return !std::isnan(m[measure]); });
-}
-
-Table make_table(const std::vector<Group>& groups, const std::vector<std::string>& kernels, const Results& results) {
-  Table table{{{"problem", "kernel"}}};
-  for (std::size_t group = 0; group < groups.size(); ++group) {
-    for (const std::string& kernel : kernels) table.rows.push_back({groups[group].name, kernel});
-  }
-  for (int k = 0; k < kMeasures; ++k) {
-    if (!was_measured(results, k)) continue;
-    table.rows[0].emplace_back(kHeadings[k]);
-    for (std::size_t row = 1; row < table.rows.size(); ++row) {
-      table.rows[row].push_back(figure(results[(row - 1) / kernels.size()][(row - 1) % kernels.size()][k], 3));
-    }
-  }
-  return table;
-}
-
-std::string make_charts(const std::vector<Group>& groups, const std::vector<std::string>& kernels,
-                        const Results& results) {
-  std::string html;
-  for (const auto& [k, title] : {std::pair{kTranslation, "Translation error"},
-                                 {kRotation, "Rotation error"},
-                                 {kConverged, "Share of runs that converged"},
-                                 {kPrecision, "Outlier precision"},
-                                 {kRecall, "Outlier recall"},
-                                 {kUnseen, "Error of unseen observations"},
-                                 {kSeconds, "Time"}}) {
-    if (!was_measured(results, k)) continue;
-    Chart chart{title, "", kHeadings[k], false, k <= kOverOracle};
-    for (const Group& group : groups) chart.x_names.push_back(group.name);
-    for (std::size_t kernel = 0; kernel < kernels.size(); ++kernel) {
-      chart.series.push_back({kernels[kernel], Mark::dots, {}});
-      const double nudge = 0.5 * ((static_cast<double>(kernel) + 0.5) / static_cast<double>(kernels.size()) - 0.5);
-      for (std::size_t group = 0; group < groups.size(); ++group) {
-        chart.series.back().points.push_back({static_cast<double>(group) + nudge, results[group][kernel][k]});
-      }
-    }
-    html += chart.html();
-  }
-  return html;
+std::string example_charts(const Trial& trial, Options options, const std::string& kernel) {
+  options.kernel = kernel;
+  Problem problem = trial.start;
+  const Summary summary = solve(problem, options);
+  return html_heading("The first run of " + kernel) + solve_charts(Snapshot(trial.start), problem, summary, {});
 }
 
 int run_compare(CompareArguments& arguments) {
-  std::vector<std::string>& kernels = arguments.kernels;
+  std::vector<std::string> kernels = split_kernels(arguments.kernels);
   if (kernels.empty() && arguments.experiment == "tau")
     kernels = {"adaptive:tau=10", "adaptive:tau=20", "adaptive:tau=50", "adaptive:tau=100"};
   if (kernels.empty()) kernels = {"l2", "huber", "cauchy", "geman-mcclure", "adaptive", "self-tuning", "auto"};
-  std::vector<Options> solvers(kernels.size(), arguments.options);
-  for (std::size_t k = 0; k < kernels.size(); ++k) {
-    solvers[k].kernel = kernels[k];
-    solvers[k].validate();
+  for (const std::string& kernel : kernels) {
+    arguments.options.kernel = kernel;
+    arguments.options.validate();
   }
   FilePlan()
       .reads_model("INPUT", arguments.input)
@@ -176,37 +116,18 @@ int run_compare(CompareArguments& arguments) {
       .writes("--report", arguments.report)
       .check();
 
-  const std::vector<Group> groups = make_groups(arguments);
-  Results results;
-  std::string example;
-  std::size_t done = 0;
-  for (const Group& group : groups) {
-    std::vector<std::vector<Measures>> runs(kernels.size());
-    for (const auto& make_trial : group.trials) {
-      const Trial trial = make_trial();
-      for (std::size_t k = 0; k < kernels.size(); ++k) {
-        Problem problem = trial.start;
-        const Summary summary = solve(problem, solvers[k]);
-        runs[k].push_back(measure(trial, problem, summary));
-        if (++done == kernels.size() && !arguments.report.empty())
-          example = solve_charts(Snapshot(trial.start), problem, summary);
-        show_progress(done, groups.size() * group.trials.size() * kernels.size());
-      }
-    }
-    std::transform(runs.begin(), runs.end(), std::back_inserter(results.emplace_back()), average);
-  }
-
-  const Table table = make_table(groups, kernels, results);
-  fmt::print("{}", table.text());
-  if (!arguments.csv.empty()) write_file(arguments.csv, table.csv());
-  if (!arguments.report.empty()) {
-    const std::string heading =
-        fmt::format(R"(<h2 style="grid-column:1/-1">The first run of {}</h2>)", escape_html(kernels.back()));
-    write_file(arguments.report, html_page("ba_gpu compare",
-                                           {{"runs", std::to_string(done)},
-                                            {"runs in each row", std::to_string(groups[0].trials.size())}},
-                                           make_charts(groups, kernels, results) + table.html() + heading + example));
-  }
+  const bool is_own = !arguments.input.empty();
+  const std::vector<Group> groups = is_own ? std::vector{own_problem(arguments)} : generated_scenes(arguments);
+  const Comparison comparison(groups, kernels, arguments.options, is_own ? "truth's unit" : "m");
+  fmt::print("{}\n{}", comparison.table().text(), comparison.legend());
+  if (!arguments.csv.empty()) write_file(arguments.csv, comparison.csv());
+  if (arguments.report.empty()) return kSolved;
+  const std::string body = comparison.charts() + comparison.table().html() + html_note(comparison.legend()) +
+                           example_charts(groups[0].trials[0](), arguments.options, kernels.back());
+  write_file(arguments.report, html_page("ba_gpu compare",
+                                         {{"runs", std::to_string(comparison.runs())},
+                                          {"runs in each row", std::to_string(groups[0].trials.size())}},
+                                         body));
   return kSolved;
 }
 
@@ -217,9 +138,8 @@ void add_compare(CLI::App& app, int& status) {
       add_command(app, status, "compare", "Compare kernels on generated scenes or on a problem of yours", run_compare);
   CLI::Option* input = command->add_option("INPUT", arguments->input,
                                            "Your problem; without --truth it is judged on withheld observations");
-  command->add_option("--truth", arguments->truth, "The true state, with the images in the same order")->needs(input);
-  command->add_option("--kernel,--kernels", arguments->kernels, "The kernels to run, separated by spaces")
-      ->type_name("SPEC");
+  add_truth_flag(*command, arguments->truth)->needs(input);
+  command->add_option("--kernel,--kernels", arguments->kernels, "The kernels to run")->type_name("SPEC");
   command->add_option("--scenes", arguments->scenes, "The kinds of scene to generate; default: all")
       ->delimiter(',')
       ->check(one_of(scene_kinds()))
@@ -233,6 +153,20 @@ void add_compare(CLI::App& app, int& status) {
       ->check(one_of({"basin", "tau"}))
       ->excludes(input);
   add_scene_flags(*command, arguments->scene);
+  for (const auto& [flag, values] : {std::pair{"--noise", &arguments->noises},
+                                     {"--outliers", &arguments->outlier_shares},
+                                     {"--start-error", &arguments->start_errors}}) {
+    CLI::Option* single = command->get_option(flag);
+    const std::string help = single->get_description() + "; or a list", usual = single->get_default_str();
+    command->remove_option(single);
+    command->add_option(flag, *values, help)->delimiter(',')->default_str(usual);
+  }
+  command
+      ->add_option("--lens", arguments->lenses,
+                   "One lens for all images, which is known and held, or unknown and refined; or both")
+      ->delimiter(',')
+      ->check(one_of({"known", "unknown"}))
+      ->excludes(input);
   add_solver_flags(*command, arguments->options);
   arguments->fixing.add_flags(*command);
   for (const char* flag : {"--fix", "--free", "--fix-images", "--fix-lenses", "--fix-points"})

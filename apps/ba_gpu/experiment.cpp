@@ -1,4 +1,4 @@
-// The papers' experiments outside bundle adjustment; theirs inside it belong to `compare`.
+// The command, and the papers' experiments outside bundle adjustment.
 
 #include "ba_gpu/factors.h"
 #include "ba_gpu/registration.h"
@@ -8,6 +8,7 @@
 #include "io/graphs/graph_formats.h"
 #include "io/report/chart.h"
 #include "io/report/table.h"
+#include "paper_experiments.h"
 #include "scenes/road.h"
 #include "scenes/sonar.h"
 #include "smooth.h"
@@ -19,7 +20,7 @@ namespace {
 
 struct ExperimentArguments {
   std::string name, input, csv, report;
-  std::size_t seeds = 10;
+  int seeds = 0;  ///< 0 for the experiment's own number
 };
 
 struct Outcome {
@@ -132,43 +133,58 @@ Outcome road_in_traffic(std::size_t seeds) {
   return outcome;
 }
 
+ExperimentResult run_named(const ExperimentArguments& arguments) {
+  const std::string& name = arguments.name;
+  const int seeds = arguments.seeds > 0 ? arguments.seeds : name == "basin" ? 5 : 10;
+  if (name == "kernels") return error_by_kernel(seeds);
+  if (name == "basin") return basin_of_convergence(seeds);
+  if (name == "tau") return error_by_tau(seeds);
+  if (name == "densities") return densities_of_families(arguments.input);
+  const Outcome outcome = name == "cauchy"  ? cauchy_location()
+                          : name == "sonar" ? sonar_survey(seeds)
+                          : name == "road"  ? road_in_traffic(seeds)
+                                            : labyrinth(arguments.input);
+  return {outcome.table, outcome.chart.html()};
+}
+
 int run_experiment(ExperimentArguments& arguments) {
   FilePlan()
-      .reads("INPUT", arguments.input)
+      .reads_model("INPUT", arguments.input)
       .writes("--csv", arguments.csv)
       .writes("--report", arguments.report)
       .check();
-  const std::string& name = arguments.name;
-  const Outcome outcome = name == "cauchy"  ? cauchy_location()
-                          : name == "sonar" ? sonar_survey(arguments.seeds)
-                          : name == "road"  ? road_in_traffic(arguments.seeds)
-                                            : labyrinth(arguments.input);
-  fmt::print("{}", outcome.table.text());
-  if (!arguments.csv.empty()) write_file(arguments.csv, outcome.table.csv());
+  const auto [table, charts, note] = run_named(arguments);
+  fmt::print("{}{}{}", table.text(), note.empty() ? "" : "\n", note);
+  if (!arguments.csv.empty()) write_file(arguments.csv, table.csv());
   if (!arguments.report.empty())
     write_file(arguments.report,
-               html_page("ba_gpu experiment " + name, {}, outcome.table.html() + outcome.chart.html()));
+               html_page("ba_gpu experiment " + arguments.name, {}, html_note(note) + table.html() + charts));
   return kSolved;
 }
 
 }  // namespace
 
 void add_experiment(CLI::App& app, int& status) {
-  const auto [command, arguments] = add_command(
-      app, status, "experiment", "Repeat an experiment of the papers behind register and smooth", run_experiment);
+  const auto [command, arguments] =
+      add_command(app, status, "experiment", "Repeat an experiment of the papers behind the kernels", run_experiment);
   command
       ->add_option("NAME", arguments->name,
+                   "kernels: the pose error by kernel; basin: how far off a start may be; tau: the adaptive kernel's "
+                   "truncation; "
+                   "densities: the self-tuning families over a histogram of residuals; "
                    "cauchy: estimate a constant under Cauchy noise; sonar: map targets from ranges with echoes; "
                    "labyrinth: locate a robot from ultra-wideband radio ranges; road: register scans among moving cars")
-      ->check(one_of({"cauchy", "sonar", "labyrinth", "road"}))
+      ->check(one_of({"kernels", "basin", "tau", "densities", "cauchy", "sonar", "labyrinth", "road"}))
       ->required();
   command->add_option("INPUT", arguments->input,
-                      "For labyrinth: Data_Indoor_UWB.txt, from TU Chemnitz's Labyrinth data set");
-  command->add_option("--seeds", arguments->seeds, "How many random scenes to run, for sonar and road")
-      ->check(CLI::Range(1, 10000))
-      ->capture_default_str();
+                      "For densities: a model, in place of a generated scene. For labyrinth: Data_Indoor_UWB.txt, from "
+                      "TU Chemnitz's Labyrinth data set");
+  command
+      ->add_option("--seeds", arguments->seeds,
+                   "How many random scenes of each kind to run; default: 10, and for basin 5 at each of 25 distances")
+      ->check(CLI::Range(1, 10000));
   command->add_option("--csv", arguments->csv, "Write the table")->type_name("FILE.csv");
-  command->add_option("--report", arguments->report, "Write a page with the table and a chart")->type_name("FILE.html");
+  command->add_option("--report", arguments->report, "Write a page with the table and charts")->type_name("FILE.html");
 }
 
 }  // namespace ba_gpu::cli

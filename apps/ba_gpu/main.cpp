@@ -19,6 +19,13 @@ void refuse_mistyped_command(const std::string& word, const std::vector<std::str
                                        word, ba_gpu::cli::nearest_name(word, commands)));
 }
 
+/// Once INPUT has been given, a list cannot swallow it, and so its items may be parted by spaces too.
+void allow_spaces_in_lists(CLI::App& command) {
+  for (CLI::Option* option : command.get_options()) {
+    if (option->get_delimiter() == ',') option->allow_extra_args();
+  }
+}
+
 int run(int argc, char** argv) {
   using namespace ba_gpu::cli;
   CLI::App app(
@@ -50,6 +57,9 @@ int run(int argc, char** argv) {
         fmt::format("{} cannot run on several ranks; only solve and bundle_adjuster can. To have each task run by "
                     "itself, set BA_GPU_ALONE=1",
                     words[0]));
+  const bool input_is_first = words.size() > 1 && !words[1].starts_with('-');
+  if (std::ranges::count(commands, words[0]) > 0 && (input_is_first || words[0] == "bundle_adjuster"))
+    allow_spaces_in_lists(*app.get_subcommand(words[0]));
   std::reverse(words.begin(), words.end());
   try {
     app.parse(words);

@@ -11,9 +11,11 @@
 #include "io/shards/dealt_problem.h"
 #include "io/survey/results.h"
 #include "launch.h"
+#include "scenes/scoring.h"
 #include "solve_summary.h"
 #include "support/fingerprint.h"
 #include "support/stopwatch.h"
+#include "truth.h"
 
 namespace ba_gpu::cli {
 namespace {
@@ -23,6 +25,7 @@ const char* flag_that_needs_all(const SolveArguments& arguments, Format input) {
   for (const auto& [is_given, flag] : {std::pair{!arguments.residuals.empty(), "--residuals"},
                                        {!arguments.report.empty(), "--report"},
                                        {!arguments.covariance.empty(), "--covariance"},
+                                       {!arguments.truth.empty(), "--truth"},
                                        {arguments.drop_outliers, "--drop-outliers"},
                                        {!arguments.fixing.points.empty(), "--fix-points"},
                                        {arguments.format.value_or(input) != input, "another output format"}}) {
@@ -102,6 +105,7 @@ class SolveRun {
   void check_files() const {
     FilePlan files;
     files.reads_model("INPUT", arguments_.input).reads("--project_path", arguments_.project);
+    files.reads_model("--truth", arguments_.truth);
     files.reads("--gps", arguments_.survey.gps).reads("--gcp", arguments_.survey.control);
     files.reads("--resume", arguments_.resume).writes_model("OUTPUT", arguments_.output, output_format());
     files.writes("--json", arguments_.json).writes("--residuals", arguments_.residuals);
@@ -120,6 +124,7 @@ class SolveRun {
     options_.image_name = image_namer(model_);
     if (!ranks_.is_first()) return;
     check_files();
+    if (!arguments_.truth.empty()) truth_ = read_truth(arguments_.truth, model_);
     // Without priors the result lies over the input, and so keeps its frame.
     frame_ = model_.problem.priors.empty() ? read_frame(model_root(arguments_.input)) : to_text(frame_json(*survey_));
   }
@@ -188,9 +193,14 @@ class SolveRun {
     const auto write = [&](const std::string& path, const auto& work) {
       if (!path.empty()) failures_.attempt(work);
     };
+    const PoseError error = truth_ ? pose_error(model_.problem, *truth_) : PoseError();
+    const std::string score =
+        fmt::format("the positions miss by {:.4g} in its unit and the rotations by {:.4g} degrees, rms",
+                    error.translation, error.rotation_degrees);
     write(arguments_.json, [&] {
       Json json = summary_json(arguments_.input, sizes_, summary_);
       json.update(survey_json(model_, survey, summary_));
+      if (truth_) json["truth"] = {{"translation", error.translation}, {"rotation_deg", error.rotation_degrees}};
       json["read_seconds"] = read_seconds_;
       json["write_seconds"] = write_seconds_;
       json["ranks"] = ranks_.size();
@@ -204,13 +214,15 @@ class SolveRun {
             [&] { write_covariances(arguments_.covariance, model_, survey, summary_, options_.threads); });
     write(arguments_.report, [&] {
       if (!survey.priors.empty() || !arguments_.resume.empty()) before_->lay_over(model_.problem);
-      write_file(arguments_.report,
-                 solve_report(arguments_.input, *before_, model_.problem, summary_, survey_facts(survey, summary_),
-                              survey_sections(model_, survey, summary_)));
+      auto facts = survey_facts(survey, summary_);
+      if (truth_) facts.emplace_back("truth", score);
+      write_file(arguments_.report, solve_report(arguments_.input, *before_, model_.problem, summary_, facts,
+                                                 survey_sections(model_, survey, summary_), options_.image_name));
     });
     print_summary(sizes_, summary_);
     if (ranks_.are_several()) fmt::print("ranks     {}\n", ranks_.size());
     print_survey(survey, summary_);
+    if (truth_) fmt::print("truth     {}\n", score);
     const bool lacks_model = !arguments_.output.empty() && !is_written_;
     fmt::print("output    {}\n", is_written_   ? arguments_.output
                                  : lacks_model ? "none"
@@ -230,6 +242,7 @@ class SolveRun {
   double read_seconds_ = 0, write_seconds_ = 0;
   std::uint64_t file_print_ = 0;
   std::string frame_;
+  std::optional<Problem> truth_;
   std::unique_ptr<Snapshot> before_;
   std::unique_ptr<AttachedSurvey> survey_;
   std::unique_ptr<ShortTracks> short_tracks_;
@@ -256,6 +269,7 @@ void add_solve_flags(CLI::App& command, SolveArguments& arguments) {
   add_format_flag(command, "--output-format", arguments.format, "Write this format in place of the input's");
   command.add_flag("--drop-outliers", arguments.drop_outliers,
                    "Write the model without its outliers, and points left with under two views");
+  add_truth_flag(command, arguments.truth);
   command.add_option("--json", arguments.json, "Write the summary and the trace")->type_name("FILE");
   command.add_option("--residuals", arguments.residuals, "Write each observation's residual, weight and inlier flag")
       ->type_name("FILE.csv");

@@ -6,7 +6,7 @@
 namespace ba_gpu::cli {
 
 struct SolveArguments {
-  std::string input, output, json, residuals, report, covariance, checkpoint, resume, project;
+  std::string input, output, json, residuals, report, covariance, checkpoint, resume, project, truth;
   double checkpoint_seconds = 300;
   std::optional<Format> format;
   Options options;

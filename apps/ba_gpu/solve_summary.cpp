@@ -51,6 +51,8 @@ void print_summary(const Sizes& sizes, const Summary& summary) {
   fmt::print("result    {} after {} iterations in {:.3g} s: {}\n", to_string(summary.termination),
              summary.iterations.size() - 1, summary.seconds, summary.message);
   fmt::print("cost      {:.10g} -> {:.10g}\n", summary.initial_cost, summary.final_cost);
+  if (has_two_starting_costs(summary))
+    fmt::print("note      both costs are under the final kernel; each iteration's is under the kernel of its time\n");
   fmt::print("rms error {:.4g} px -> {:.4g} px over all observations; {:.4g} px over the inliers\n",
              summary.initial_rms_px, summary.final_rms_px, summary.inlier_rms_px);
   fmt::print("kernel    {}; {:.1f}% outliers\n", describe(summary.kernel, "px"), 100 * summary.outlier_share);

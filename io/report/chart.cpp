@@ -16,6 +16,12 @@ constexpr std::size_t kMostSpecks = 6000;
 constexpr std::array<const char*, 8> kColours{"#0072b2", "#d55e00", "#009e73", "#cc79a7",
                                               "#e69f00", "#56b4e9", "#000000", "#9aa3ad"};
 
+constexpr std::array<const char*, 8> kDashes{"none", "7 3", "2 3", "9 3 2 3", "4 4", "12 3", "6 3 2 3 2 3", "none"};
+/// About a point: a circle, a square, two triangles, a diamond, a cross, a plus and an hourglass.
+constexpr std::array<const char*, 8> kSymbols{
+    "m-3 0a3 3 0 1 0 6 0a3 3 0 1 0-6 0z", "m-2.7-2.7h5.4v5.4h-5.4z", "m0-3.5l3.3 6h-6.6z", "m0 3.5l3.3-6h-6.6z",
+    "m0-3.8l3.2 3.8l-3.2 3.8l-3.2-3.8z",  "m-3-3l6 6m0-6l-6 6",      "m-4 0h8m-4-4v8",     "m-3-3h6l-6 6h6z"};
+
 struct Axis {
   bool log = false;
   double low = HUGE_VAL, high = -HUGE_VAL;
@@ -95,15 +101,23 @@ Axes axes_of(const Chart& chart) {
   return axes;
 }
 
+/// Names that would run into each other.
+bool has_slanted_names(const Chart& chart) {
+  constexpr std::size_t kLettersAcross = 64;
+  return std::ranges::any_of(
+      chart.x_names, [&](const std::string& name) { return name.size() * chart.x_names.size() > kLettersAcross; });
+}
+
 std::string grid(const Chart& chart, const Axes& axes) {
   std::string svg;
   std::vector<double> columns = chart.x_names.empty() ? axes.x.ticks() : std::vector<double>();
   for (std::size_t k = 0; k < chart.x_names.size(); ++k) columns.push_back(static_cast<double>(k));
   for (std::size_t k = 0; k < columns.size(); ++k) {
+    const bool slants = has_slanted_names(chart);
     svg += fmt::format(
-        R"(<path class="grid" d="M{0:.1f} {1}V{2}"/><text x="{0:.1f}" y="{3}" text-anchor="middle">{4}</text>)",
-        axes.place({columns[k], 1}).x, kTop, kBottom, kBottom + 15,
-        chart.x_names.empty() ? figure(columns[k], 5) : escape_html(chart.x_names[k]));
+        R"svg(<path class="grid" d="M{0:.1f} {1}V{2}"/><text transform="translate({0:.1f} {3}) rotate({4})" text-anchor="{5}">{6}</text>)svg",
+        axes.place({columns[k], 1}).x, kTop, kBottom, kBottom + (slants ? 8 : 15), slants ? -60 : 0,
+        slants ? "end" : "middle", chart.x_names.empty() ? figure(columns[k], 7) : escape_html(chart.x_names[k]));
   }
   for (const double value : axes.y.ticks()) {
     svg += fmt::format(
@@ -116,29 +130,47 @@ std::string grid(const Chart& chart, const Axes& axes) {
              (kLeft + kRight) / 2, escape_html(chart.x_label), (kTop + kBottom) / 2, escape_html(chart.y_label));
 }
 
-std::string draw(const Series& series, const Axes& axes, const char* colour, double zoom) {
-  const bool joined = series.mark == Mark::line || series.mark == Mark::thread || series.mark == Mark::dashes;
-  const std::size_t stride = series.mark == Mark::specks ? series.points.size() / kMostSpecks + 1 : 1;
-  std::string path;
+/// `places` are on the page; one that is not finite breaks a line.
+std::string draw(Mark mark, const std::vector<Vec2d>& places, double base, std::size_t style, double zoom) {
+  const bool has_symbols = mark == Mark::symbols || mark == Mark::joined_symbols;
+  const bool joined =
+      mark == Mark::line || mark == Mark::thread || mark == Mark::dashes || mark == Mark::joined_symbols;
+  const std::size_t stride = mark == Mark::specks ? places.size() / kMostSpecks + 1 : 1;
+  std::string path, symbols;
   bool pen_down = false;
-  for (std::size_t k = 0; k < series.points.size(); k += stride) {
-    const Vec2d p = axes.place(series.points[k]);
-    const bool shown = p.x >= kLeft && p.x <= kRight && p.y >= kTop && p.y <= kBottom;
-    if (shown) path += fmt::format("{}{:.1f} {:.1f}", joined && pen_down ? 'L' : 'M', p.x, p.y);
-    if (shown && !joined)
-      path += series.mark == Mark::bars ? fmt::format("V{:.1f}", axes.y.log ? kBottom : axes.place({1, 0}).y) : "h0";
+  for (std::size_t k = 0; k < places.size(); k += stride) {
+    const Vec2d p = places[k];
+    const bool shown = std::isfinite(p.x);
+    if (shown && mark != Mark::symbols)
+      path += fmt::format("{}{:.1f} {:.1f}", joined && pen_down ? 'L' : 'M', p.x, p.y);
+    if (shown && !joined && !has_symbols) path += mark == Mark::bars ? fmt::format("V{:.1f}", base) : "h0";
+    if (shown && has_symbols) symbols += fmt::format("M{:.1f} {:.1f}{}", zoom * p.x, zoom * p.y, kSymbols[style]);
     pen_down = shown;
   }
-  const double bar = std::clamp(0.7 * (kRight - kLeft) / static_cast<double>(series.points.size() + 1), 0.5, 14.0);
-  const double width = series.mark == Mark::thread   ? 0.8
-                       : joined                      ? 1.8
-                       : series.mark == Mark::dots   ? 5
-                       : series.mark == Mark::specks ? 1.5
-                                                     : bar;
+  const double bar = std::clamp(0.7 * (kRight - kLeft) / static_cast<double>(places.size() + 1), 0.5, 14.0);
+  const double width = mark == Mark::thread   ? 0.8
+                       : joined               ? 1.8
+                       : mark == Mark::dots   ? 5
+                       : mark == Mark::specks ? 1.5
+                                              : bar * zoom;
+  const char* dashes = mark == Mark::dashes ? "4 4" : mark == Mark::line ? kDashes[style] : "none";
   return fmt::format(
-      R"(<path d="{}" fill="none" stroke="{}" stroke-width="{:.2f}" stroke-linejoin="round" stroke-linecap="{}"{}/>)",
-      path, colour, width / zoom, series.mark == Mark::bars ? "butt" : "round",
-      series.mark == Mark::dashes ? R"( stroke-dasharray="4 4")" : "");
+             R"(<path d="{}" fill="none" stroke="{}" stroke-width="{:.2f}" stroke-linejoin="round" stroke-linecap="{}" stroke-dasharray="{}"/>)",
+             path, kColours[style], width / zoom, mark == Mark::bars || joined ? "butt" : "round", dashes) +
+         (symbols.empty()
+              ? ""
+              : fmt::format(
+                    R"svg(<path d="{0}" fill="{1}" stroke="{1}" stroke-width="1.3" transform="scale({2:.4f})"/>)svg",
+                    symbols, kColours[style], 1 / zoom));
+}
+
+std::string legend_entry(const Series& series, std::size_t style) {
+  const bool is_line = series.mark == Mark::line || series.mark == Mark::thread || series.mark == Mark::dashes;
+  const std::vector<Vec2d> places =
+      is_line ? std::vector<Vec2d>{{0, 6}, {26, 6}} : std::vector<Vec2d>{{13, series.mark == Mark::bars ? 1.0 : 6.0}};
+  return fmt::format(R"(<span><svg class="key" viewBox="0 0 26 12">{}</svg>{}</span>)",
+                     draw(series.mark == Mark::specks ? Mark::dots : series.mark, places, 11, style, 1),
+                     escape_html(series.label));
 }
 
 }  // namespace
@@ -147,19 +179,29 @@ std::string Chart::html() const {
   const Axes axes = axes_of(*this);
   std::string svg = grid(*this, axes), legend;
   for (std::size_t k = 0; k < series.size(); ++k) {
-    const char* colour = kColours[(series[k].colour < 0 ? k : series[k].colour) % kColours.size()];
-    svg += draw(series[k], axes, colour, is_large ? 1.8 : 1);
-    if (!series[k].label.empty())
-      legend += fmt::format(R"(<span><i style="background:{}"></i>{}</span>)", colour, escape_html(series[k].label));
+    const std::size_t style = (series[k].colour < 0 ? k : series[k].colour) % kColours.size();
+    std::vector<Vec2d> places;
+    for (const Vec2d& point : series[k].points) {
+      const Vec2d p = axes.place(point);
+      places.push_back(p.x >= kLeft && p.x <= kRight && p.y >= kTop && p.y <= kBottom ? p : Vec2d{NAN, NAN});
+    }
+    svg += draw(series[k].mark, places, log_y ? kBottom : axes.place({1, 0}).y, style, is_large ? 1.8 : 1);
+    if (!series[k].label.empty()) legend += legend_entry(series[k], style);
   }
   for (const auto& [at, text] : labels)
     svg += fmt::format(R"(<text x="{:.1f}" y="{:.1f}">{}</text>)", axes.place(at).x + 2, axes.place(at).y - 2,
                        escape_html(text));
+  if (!note.empty()) legend += "<p>" + escape_html(note) + "</p>";
   return fmt::format(
-             R"(<figure{3}><h2>{0}</h2><svg viewBox="0 0 484 300" role="img" aria-label="{0}">{1}</svg><figcaption>{2}</figcaption></figure>)",
-             escape_html(title), svg, legend, is_large ? R"( class="large")" : "") +
+             R"(<figure{3}><h2>{0}</h2><svg viewBox="0 0 484 {4}" role="img" aria-label="{0}">{1}</svg><figcaption>{2}</figcaption></figure>)",
+             escape_html(title), svg, legend, is_large ? R"( class="large")" : "",
+             has_slanted_names(*this) ? 400 : 300) +
          "\n";
 }
+
+std::string html_heading(const std::string& text) { return R"(<h2 class="wide">)" + escape_html(text) + "</h2>"; }
+
+std::string html_note(const std::string& text) { return R"(<p class="wide">)" + escape_html(text) + "</p>"; }
 
 std::string html_page(const std::string& title, const std::vector<std::pair<std::string, std::string>>& facts,
                       const std::string& body, const std::vector<std::string>& warnings) {
@@ -175,7 +217,8 @@ table{grid-column:1/-1;border-spacing:14px 3px;text-align:right}td:first-child,t
 .warning{background:#fff4e0;border:1px solid #e0a030;border-radius:6px;margin:0 0 10px;padding:8px 12px}
 svg text{font-size:11px;fill:#46515e}.grid{stroke:#e8ecf0}figcaption{font-size:12px}
 figcaption span{margin-right:12px;white-space:nowrap;display:inline-block}
-figcaption i{display:inline-block;width:10px;height:10px;border-radius:2px;margin-right:4px})";
+figure svg.key{display:inline-block;width:26px;height:12px;margin:0 4px -2px 0}figcaption p{margin:4px 0 0}
+.wide{grid-column:1/-1;margin:0;white-space:pre-line})";
   std::string list, alerts;
   for (const std::string& warning : warnings)
     alerts += fmt::format(R"(<p class="warning" role="alert"><b>Warning.</b> {}</p>)", escape_html(warning));

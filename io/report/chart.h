@@ -7,7 +7,8 @@
 
 namespace ba_gpu {
 
-enum class Mark { line, thread, dashes, dots, specks, bars };
+/// Lines and symbols take their pattern or shape from their colour, so that they can be told apart without it.
+enum class Mark { line, thread, dashes, dots, specks, bars, symbols, joined_symbols };
 
 struct Series {
   std::string label;  ///< empty to stay out of the legend
@@ -25,9 +26,14 @@ struct Chart {
   std::vector<std::string> x_names{};  ///< labels for x = 0, 1, ... in place of numbers
   std::vector<std::pair<Vec2d, std::string>> labels{};
   bool is_large = false;  ///< as wide as the page
+  std::string note{};     ///< shown under it
 
   [[nodiscard]] std::string html() const;
 };
+
+/// These span the page.
+std::string html_heading(const std::string& text);
+std::string html_note(const std::string& text);
 
 /// A complete page that needs no network and runs no script. `warnings`, then `facts`, are shown above `body`.
 std::string html_page(const std::string& title, const std::vector<std::pair<std::string, std::string>>& facts,

@@ -3,15 +3,15 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <numeric>
 
 #include "robust/density.h"
 #include "robust/tuner.h"
-#include "support/statistics.h"
 
 namespace ba_gpu {
 namespace {
 
-constexpr int kBars = 60, kCurvePoints = 200;
+constexpr int kCurvePoints = 200;
 
 double parameter_or(const RobustKernel& kernel, const char* name, double otherwise) {
   const auto found = kernel.parameters().find(name);
@@ -21,47 +21,43 @@ double parameter_or(const RobustKernel& kernel, const char* name, double otherwi
 }  // namespace
 
 Chart residual_chart(const std::vector<double>& lengths, const RobustKernel& robust, const std::string& unit) {
-  Chart chart{"Residuals and the fitted density", "residual length (" + unit + ")", "share for each e-fold", true,
-              true};
-  const double low = log(at_least(quantile(lengths, 0.02), 1e-9)),
-               high = at_least(log(quantile(lengths, 0.9995)), low + 1);
-  const double width = (high - low) / kBars, one = 1 / (width * static_cast<double>(lengths.size()));
-  Series bars{"after the solve", Mark::bars, {}, 7};
-  for (int k = 0; k < kBars; ++k) bars.points.push_back({exp(low + (k + 0.5) * width), 0});
-  for (const double length : lengths) {
-    if (const double bar = (log(length) - low) / width; bar >= 0 && bar < kBars)
-      bars.points[static_cast<int>(bar)].y += one;
+  const FittedKernel& fitted = robust.fitted();
+  Histogram histogram = fitted.residuals ? *fitted.residuals : Histogram{fitted.kernel.dimension, {}};
+  if (!fitted.residuals) {
+    for (const double length : lengths) histogram.add(length * length);
   }
+  const bool are_components = histogram.dimension < fitted.kernel.dimension;
+  Chart chart{fitted.densities.empty() ? "Residuals" : "Residuals and the fitted density",
+              (are_components ? "size of a residual in x or y (" : "residual length (") + unit + ")",
+              "share of the residuals (%)", true, true};
+  if (are_components)
+    chart.note = "Each residual is scaled back up by what fitting took from it. The density was fitted to these.";
+
+  // A bar is an octave of the squared size, or a half or a quarter of one.
+  const int first = Histogram::bin_of(static_cast<float>(histogram.quantile(0.02))),
+            last = std::max(Histogram::bin_of(static_cast<float>(histogram.quantile(0.9995))), first + 16);
+  const int merged = last - first > 240 ? 8 : last - first > 120 ? 4 : 2;
+  const double one = 100 / at_least(histogram.total(), 1.0), width = log(2.0) / 2 * merged / Histogram::kBinsPerOctave;
+  Series bars{"residuals", Mark::bars, {}, 7};
+  for (int bin = first / merged * merged; bin <= last && bin + merged < Histogram::kBins; bin += merged) {
+    const double from = Histogram::lower_edge(bin), to = Histogram::lower_edge(bin + merged);
+    const auto count = std::accumulate(&histogram.counts[bin], &histogram.counts[bin + merged], std::uint64_t{0});
+    // Within an octave the bins are even in the square, not in its logarithm.
+    bars.points.push_back({std::pow(from * to, 0.25), one * static_cast<double>(count) * 2 * width / log(to / from)});
+  }
+  if (bars.points.empty()) return chart;
   chart.series.push_back(bars);
 
   // The density of ln |r| is the sphere's area times |r|^d times that of r.
-  const Kernel& kernel = robust.fitted().kernel;
-  const int d = kernel.dimension;
-  const auto curve = [&](const std::string& label, Mark mark, int colour, const auto& log_density) {
-    Series series{label, mark, {}, colour};
+  const double low = log(bars.points.front().x), high = log(bars.points.back().x);
+  for (const auto& [name, d, log_at] : fitted.densities) {
+    Series series{name, Mark::line, {}, static_cast<int>(chart.series.size() - 1)};
     for (int k = 0; k <= kCurvePoints; ++k) {
       const double s = low + (high - low) * k / kCurvePoints,
-                   value = exp(log_sphere_area(d) + d * s + log_density(exp(2 * s)));
+                   value = 100 * width * exp(log_sphere_area(d) + d * s + log_at(exp(2 * s)));
       series.points.push_back({exp(s), value > one ? value : NAN});
     }
-    if (std::any_of(series.points.begin(), series.points.end(), [](const Vec2d& p) { return p.y > 0; }))
-      chart.series.push_back(series);
-  };
-  if (kernel.family == Shape::mixture) {
-    const double sigma = kernel.member[0].scale;
-    const double peak =
-        log(1 - parameter_or(robust, "tail_share", 0)) + log_student_peak(kernel.member[0].shape, d) - d * log(sigma);
-    for (const bool is_core : {true, false}) {
-      curve(is_core ? "noise, before fitting shrinks it" : "outliers", Mark::line, is_core ? 0 : 1, [&](double t) {
-        double core = 0, tail = 0;
-        kernels::mixture_parts(kernel, t / (sigma * sigma), core, tail);
-        return peak + (is_core ? core : tail);
-      });
-    }
-  } else {
-    const double scale = parameter_or(robust, "c", parameter_or(robust, "scale", 1));
-    const double normaliser = log_normaliser(kernel, scale, exp(high));
-    curve(robust.family(), Mark::line, 0, [&](double t) { return -robust.loss(t) / (2 * scale * scale) - normaliser; });
+    chart.series.push_back(series);
   }
   return chart;
 }
@@ -84,6 +80,10 @@ Chart weight_chart(const RobustKernel& kernel, const std::string& unit) {
       {weight, {std::isnan(threshold) ? "" : "outlier threshold", Mark::dashes, {{threshold, 0}, {threshold, top}}}}};
 }
 
+bool has_two_starting_costs(const Summary& summary) {
+  return !summary.iterations.empty() && summary.iterations.front().kernel != summary.iterations.back().kernel;
+}
+
 std::string describe(const RobustKernel& kernel, const std::string& unit) {
   std::string text = kernel.name() + (kernel.name() == "self-tuning" ? " (" + kernel.family() + ")" : "");
   for (const auto& [name, is_length] : {std::pair{"sigma", true},
@@ -91,6 +91,8 @@ std::string describe(const RobustKernel& kernel, const std::string& unit) {
                                         {"c", true},
                                         {"nu", false},
                                         {"alpha", false},
+                                        {"alpha_least", false},
+                                        {"alpha_most", false},
                                         {"phi", false},
                                         {"exponent", false}}) {
     if (kernel.parameters().contains(name))

@@ -16,12 +16,15 @@ Chart cost_chart(const Summary& summary) {
   for (const Iteration& it : summary.iterations)
     (it.accepted ? line : rejected).points.push_back({static_cast<double>(it.index), it.cost});
   if (!rejected.points.empty()) rejected.label = "rejected step";
-  return {"Cost, under each iteration's kernel", "iteration", "cost", false, true, false, {line, rejected}};
+  Chart chart{"Cost, under each iteration's kernel", "iteration", "cost", false, true, false, {line, rejected}};
+  if (has_two_starting_costs(summary))
+    chart.note = "The kernel changes as it is tuned, so the cost can rise between two steps.";
+  return chart;
 }
 
 Chart tuning_chart(const Summary& summary) {
   Chart chart{"Tuned parameters", "iteration", "value", false, !summary.kernel.parameters().contains("alpha")};
-  for (const char* name : {"sigma", "nu", "tail_share", "tail_scale", "alpha", "phi", "scale"}) {
+  for (const char* name : {"sigma", "nu", "tail_share", "tail_scale", "alpha", "c", "phi", "scale"}) {
     Series series{name, Mark::line, {}};
     for (const Iteration& it : summary.iterations) {
       if (it.kernel.contains(name)) series.points.push_back({static_cast<double>(it.index), it.kernel.at(name)});
@@ -31,7 +34,8 @@ Chart tuning_chart(const Summary& summary) {
   return chart;
 }
 
-Chart image_chart(const Problem& problem, const std::vector<double>& lengths) {
+Chart image_chart(const Problem& problem, const std::vector<double>& lengths, const ImageNamer& name) {
+  constexpr std::size_t kNamed = 5;
   std::vector<std::vector<double>> by_image(problem.images.size());
   for (std::size_t k = 0; k < lengths.size(); ++k) by_image[problem.observations[k].image].push_back(lengths[k]);
   Series upper{"75th percentile", Mark::bars, {}, 5}, middle{"median", Mark::bars, {}, 0};
@@ -39,7 +43,17 @@ Chart image_chart(const Problem& problem, const std::vector<double>& lengths) {
     upper.points.push_back({static_cast<double>(k), quantile(by_image[k], 0.75)});
     middle.points.push_back({static_cast<double>(k), median(by_image[k])});
   }
-  return {"Error by image", "image, in the file's order", "residual length (px)", false, false, false, {upper, middle}};
+  Chart chart{"Error by image", "image, in the file's order", "residual length (px)", false, false, false,
+              {upper, middle}};
+  std::vector<Vec2d> worst = middle.points;
+  std::ranges::stable_sort(worst, std::greater(), &Vec2d::y);
+  worst.resize(std::min(worst.size(), kNamed));
+  for (const auto& [index, error] : worst) {
+    const auto image = static_cast<std::size_t>(index);
+    chart.note += fmt::format("{} {} ({:.3g} px)", chart.note.empty() ? "The largest medians:" : ",",
+                              name ? name(image) : fmt::format("image {}", image), error);
+  }
+  return chart;
 }
 
 /// Seen along the axis in which the scene is flattest, the longest across the page.
@@ -91,29 +105,36 @@ Snapshot::Snapshot(const Problem& problem) {
     points.push_back(to_vec(problem.points[k]));
 }
 
-std::string solve_charts(const Snapshot& before, const Problem& after, const Summary& summary) {
+std::string solve_charts(const Snapshot& before, const Problem& after, const Summary& summary, const ImageNamer& name) {
   std::vector<double> lengths;
   for (const auto& [x, y] : after.residuals()) lengths.push_back(std::hypot(x, y));
   const Chart tuning = tuning_chart(summary);
   return cost_chart(summary).html() + (tuning.series.empty() ? "" : tuning.html()) +
          residual_chart(lengths, summary.kernel, "px").html() + weight_chart(summary.kernel, "px").html() +
-         image_chart(after, lengths).html() + map_chart(before, Snapshot(after)).html();
+         image_chart(after, lengths, name).html() + map_chart(before, Snapshot(after)).html();
 }
 
 std::string solve_report(const std::string& input, const Snapshot& before, const Problem& after, const Summary& summary,
                          const std::vector<std::pair<std::string, std::string>>& more_facts,
-                         const std::string& sections) {
+                         const std::string& sections, const ImageNamer& name) {
+  constexpr const char* kTerms =
+      "Sigma0 is the size of the residuals over the noise that was assumed or found, so it is near 1 if that noise is "
+      "right. The redundancy is the number of measured values less the number of unknowns.";
   std::vector<std::pair<std::string, std::string>> facts{
+      {"error of the inliers", fmt::format("{:.3g} px rms", summary.inlier_rms_px)},
+      {"outliers", fmt::format("{:.1f}%", 100 * summary.outlier_share)},
+      {"error of all observations",
+       fmt::format("{:.4g} to {:.4g} px rms", summary.initial_rms_px, summary.final_rms_px)},
       {"images / points / observations",
        fmt::format("{} / {} / {}", after.images.size(), after.points.size(), after.observations.size())},
       {"result", fmt::format("{} after {} iterations", to_string(summary.termination), summary.iterations.size() - 1)},
       {"time", fmt::format("{:.3g} s on {}", summary.seconds, summary.backend)},
-      {"cost", figure(summary.initial_cost, 6) + " to " + figure(summary.final_cost, 6)},
-      {"kernel", describe(summary.kernel, "px")},
-      {"outliers", fmt::format("{:.1f}%", 100 * summary.outlier_share)}};
+      {"cost, under the final kernel", figure(summary.initial_cost, 6) + " to " + figure(summary.final_cost, 6)},
+      {"kernel", describe(summary.kernel, "px")}};
   for (auto& fact : lens_facts(summary)) facts.push_back(std::move(fact));
   facts.insert(facts.end(), more_facts.begin(), more_facts.end());
-  return html_page("ba_gpu solve: " + input, facts, sections + solve_charts(before, after, summary), summary.warnings);
+  return html_page("ba_gpu solve: " + input, facts,
+                   html_note(kTerms) + sections + solve_charts(before, after, summary, name), summary.warnings);
 }
 
 void write_residuals(const std::filesystem::path& path, const Model& model, const Summary& summary, int threads) {

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <functional>
+
 #include "ba_gpu/io.h"
 #include "ba_gpu/summary.h"
 #include "geometry/rigid.h"
@@ -17,12 +19,15 @@ struct Snapshot {
   std::vector<Vec3d> centres, points;
 };
 
+/// As Options::image_name; it may be empty.
+using ImageNamer = std::function<std::string(std::size_t)>;
+
 /// The charts of one solve, and a page made of them.
-std::string solve_charts(const Snapshot& before, const Problem& after, const Summary& summary);
+std::string solve_charts(const Snapshot& before, const Problem& after, const Summary& summary, const ImageNamer& name);
 /// `more_facts` follow the solve's, and `sections` come before its charts.
 std::string solve_report(const std::string& input, const Snapshot& before, const Problem& after, const Summary& summary,
                          const std::vector<std::pair<std::string, std::string>>& more_facts,
-                         const std::string& sections);
+                         const std::string& sections, const ImageNamer& name);
 
 /// A row for each observation: its image, point and pixel, residual, weight and inlier flag, in the ids and
 /// axes of the model's file.

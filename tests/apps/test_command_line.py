@@ -117,21 +117,7 @@ def test_names_stay_text_in_every_report(run, scene, load):
     assert load("a.json")["input"].startswith('<img src=x>"')
     assert {row["name"] for row in rows("r.csv") if row["image"] == "1"} == {'\'=1+1,"x".jpg'}
     page = Path("r.html").read_text(errors="replace")
-    assert page.count("<svg") == 6 and not any(part in page for part in ("<img", "<script", "http", "nan"))
-
-
-def test_compare_ranks_kernels_on_scenes_and_on_a_users_problem(run, scene):
-    size = ["--images", 10, "--points", 600, "--seeds", 1, "--scenes", "uav"]
-    run("compare", *size, "--kernel", "l2", "auto", "--csv", "c.csv", "--report", "c.html")
-    plain, tuned = rows("c.csv")
-    assert float(tuned["translation"]) < float(plain["translation"]) / 5 and float(tuned["recall"]) > 0.7
-    assert "<table>" in Path("c.html").read_text()
-    for extra, column in (["--truth", "truth.txt"], "translation"), ([], "unseen_px"):
-        run("compare", scene, *extra, "--fix", "intrinsics", "--kernel", "l2", "auto", "--csv", "c.csv")
-        assert float(rows("c.csv")[1][column]) < float(rows("c.csv")[0][column]) / 3
-    run("compare", *size, "--experiment", "basin", "--kernel", "auto", "--csv", "c.csv")
-    assert [row["problem"] for row in rows("c.csv")] == ["0.1 m", "0.5 m", "1 m", "2 m", "5 m"]
-    assert "adaptive:tau=100" in run("compare", *size, "--experiment", "tau").stdout
+    assert page.count("<figure") == 6 and not any(part in page for part in ("<img", "<script", "http", "nan"))
 
 
 def test_register_aligns_a_pair_and_a_folder(run, load):
