@@ -40,7 +40,9 @@ double DirectSolver::assembly_price(const Setup& setup) {
   return 30 + setup.observation_pairs * 10 * active * active / product_work(setup);
 }
 
-double DirectSolver::price() const { return assembly_price(setup_) + envelope_.matrix().factor_work() / product_work(setup_); }
+double DirectSolver::price() const {
+  return assembly_price(setup_) + envelope_.matrix().factor_work() / product_work(setup_);
+}
 
 void DirectSolver::pair_up(const Passes& passes, const TileWork& tile, const TileTracks& tracks,
                            TileBlocks& blocks) const {

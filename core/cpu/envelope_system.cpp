@@ -59,7 +59,8 @@ EnvelopeSystem::EnvelopeSystem(const Setup& setup, const PassTable& table)
 EnvelopeSystem::EnvelopeSystem(const Setup& setup, const PassTable& table, const Graph& graph)
     : EnvelopeSystem(setup, table, place_unknowns(setup, graph.banded_order()), &graph) {}
 
-EnvelopeSystem::EnvelopeSystem(const Setup& setup, const PassTable& table, std::vector<Index> position, const Graph* graph)
+EnvelopeSystem::EnvelopeSystem(const Setup& setup, const PassTable& table, std::vector<Index> position,
+                               const Graph* graph)
     : setup_(setup),
       table_(table),
       position_(std::move(position)),

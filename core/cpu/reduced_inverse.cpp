@@ -40,7 +40,8 @@ std::optional<ReducedInverse> ReducedInverse::make(const Setup& setup, const Sta
 
 double ReducedInverse::price(const Setup& setup, ThreadPool& pool) {
   constexpr double kFactors = 3;  // Inverting takes twice as long as factoring.
-  const auto solver = cpu::DirectSolver::plan(setup, *supported_instruction_sets().front().table, cpu::EnvelopeSystem::kMostBytes, pool);
+  const auto solver = cpu::DirectSolver::plan(setup, *supported_instruction_sets().front().table,
+                                              cpu::EnvelopeSystem::kMostBytes, pool);
   if (!solver) return HUGE_VAL;
   return kFactors * solver->price() - (kFactors - 1) * cpu::DirectSolver::assembly_price(setup);
 }
