@@ -83,7 +83,8 @@ struct Eliminated {
 
 /// An ImageSums for each chunk. Also copies the weights into the entries' order.
 template <Family F, class S>
-__global__ void __launch_bounds__(64) sum_images(World world, Linearisation<S> in, double* chunk_sums) {
+__global__ void __launch_bounds__(64, (2 * kResidentBlocks<F, S>))
+    sum_images(World world, Linearisation<S> in, double* chunk_sums) {
   using Shared = Stage<F, S>;
   constexpr int kSize = ImageSums{Shared::kColumns}.size(), kOwned = ceil_div(kSize, Shared::kThreads);
   Shared& stage = *shared_memory<Shared>();

@@ -5,10 +5,6 @@
 
 namespace ba_gpu::gpu {
 
-/// Left to itself, ptxas would rather spill the general family in float than let only four blocks be resident.
-template <Family F, class S>
-inline constexpr int kResidentBlocks = F == Family::general && sizeof(S) == sizeof(float) ? 4 : 0;
-
 /// Residuals, weights and Jacobians, summed into each point's block, which is then factored.
 template <Family F, class S>
 __global__ void __launch_bounds__(kBlock, (kResidentBlocks<F, S>))

@@ -8,6 +8,10 @@
 
 namespace ba_gpu::gpu {
 
+/// Left to itself, ptxas would rather spill the general family in float than let only four whole blocks be resident.
+template <Family F, class S>
+inline constexpr int kResidentBlocks = F == Family::general && sizeof(S) == sizeof(float) ? 4 : 0;
+
 /// The observations and the state.
 struct World : LayoutView {
   const Vec3d* positions;
