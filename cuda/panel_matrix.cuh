@@ -1,5 +1,8 @@
 #pragma once
 
+#include <algorithm>
+#include <array>
+
 #include "cuda/kernels/panel_factor.cuh"
 #include "cuda/runtime/device.h"
 
@@ -13,8 +16,8 @@ struct PanelShape {
     const auto seconds = [&](const PanelShape& shape) {
       return shape.factor_seconds(rates) + kSolvesOfAFactor * shape.solve_seconds(rates);
     };
-    return std::ranges::min({PanelShape(reach, 8), PanelShape(reach, 9), PanelShape(reach, 10), PanelShape(reach, 11)},
-                            {}, seconds);
+    const std::array shapes{PanelShape(reach, 8), PanelShape(reach, 9), PanelShape(reach, 10), PanelShape(reach, 11)};
+    return *std::ranges::min_element(shapes, {}, seconds);
   }
 
   PanelShape(const std::vector<Index>& reach, Index width_shift)

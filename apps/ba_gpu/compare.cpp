@@ -55,10 +55,8 @@ std::vector<Group> generated_scenes(const CompareArguments& arguments) {
       for (const auto& value : values) {
         SceneOptions scene = before;
         const std::string words = set(scene, value);
-        settings.emplace_back(values.size() == 1 && !always_named ? name
-                              : name.empty()                      ? words
-                                                                  : name + ", " + words,
-                              scene);
+        const bool is_named = values.size() > 1 || always_named;
+        settings.emplace_back(is_named ? fmt::format("{}{}{}", name, name.empty() ? "" : ", ", words) : name, scene);
       }
     }
   };

@@ -116,7 +116,7 @@ ExperimentResult densities_of_families(const std::string& input) {
   Table table{{{"family", "phi", "log evidence a residual, less the best's", "effective samples", "published"}}};
   for (const EllipticalFamily& family : elliptical_families()) {
     const std::string name(family.name);
-    const FittedKernel fit = fit_kernel(residuals, 2, spec + ",family=" + name).fitted();
+    const FittedKernel fit = fit_kernel(residuals, 2, fmt::format("{},family={}", spec, name)).fitted();
     best.densities.push_back(fit.densities.at(0));
     const double behind =
         (best.evidence.at(name) - best.evidence.at(best.family)) / static_cast<double>(lengths.size());

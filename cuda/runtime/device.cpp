@@ -39,12 +39,12 @@ std::string old_driver_advice() {
 
 }  // namespace
 
-Card::CallersContext::CallersContext() {
+Card::CallersContext::CallersContext() : restore(Driver::get().cuCtxSetCurrent) {
   if (const auto get = Driver::get().cuCtxGetCurrent) (void)get(&context);
 }
 
 Card::CallersContext::~CallersContext() {
-  if (const auto set = Driver::get().cuCtxSetCurrent) (void)set(context);
+  if (restore != nullptr) (void)restore(context);
 }
 
 Card::Card(int index, int local_rank) : index_(index) {

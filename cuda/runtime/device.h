@@ -41,6 +41,7 @@ class Card {
     CallersContext& operator=(const CallersContext&) = delete;
     ~CallersContext();
 
+    decltype(&cuCtxSetCurrent) restore;
     CUcontext context = nullptr;
   };
   struct DestroyPool {
